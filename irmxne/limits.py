@@ -1,0 +1,22 @@
+"""The largest problem that is accepted."""
+
+MAX_SENSORS = 2_048
+MAX_LOCATIONS = 500_000
+MAX_SAMPLES = 100_000
+MAX_GAIN_GIB = 4.0
+
+
+def check_size(n_sensors: int, n_locations: int, n_orient: int, n_times: int) -> None:
+    """Refuse a problem past the limits, from its dimensions alone."""
+    coarser = "use a coarser source space"
+    gain_gib = n_sensors * n_locations * n_orient * 8 / 2**30
+    for size, limit, what, remedy in (
+        (n_sensors, MAX_SENSORS, "sensors", "pick fewer channels"),
+        (n_locations, MAX_LOCATIONS, "source locations", coarser),
+        (n_times, MAX_SAMPLES, "time samples", "crop or decimate the data"),
+        (gain_gib, MAX_GAIN_GIB, "GiB of gain matrix", coarser),
+    ):
+        if size > limit:
+            raise ValueError(
+                f"The problem has {round(size, 2):,} {what}, over the limit of {limit:,}: {remedy}."
+            )

@@ -1,0 +1,252 @@
+"""The values that solvers and selectors exchange: Problem, Estimate and Selection."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from irmxne.limits import check_size
+
+if TYPE_CHECKING:
+    import mne
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A sparse estimate of the sources.
+
+    Attributes
+    ----------
+    support : ndarray of int, shape (n_sources,)
+        Sorted indices of the active locations, in the forward's order.
+    X : ndarray, shape (n_sources * n_orient, n_times)
+        The active rows only, in the units of ``Problem.G``.
+    explained_variance : float
+        ``1 - |M - G X|^2 / |M|^2``, and 0 when M is all zeros.
+    converged : bool
+        False if a solve stopped before it reached its tolerance.
+    gap : float
+        The largest duality gap among the convex problems solved, as a share of
+        ``|M|^2 / 2``. NaN if the estimate does not come from one.
+    """
+
+    support: Indices
+    X: Floats = field(repr=False)
+    explained_variance: float
+    converged: bool = True
+    gap: float = float("nan")
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A selector's choice, and what it rests on.
+
+    Attributes
+    ----------
+    ratio : float
+        The chosen ``lambda / lambda_max``. NaN for a method that has no lambda.
+    estimate : Estimate
+    ratios, criterion : ndarray, shape (n_tried,)
+        The ratios tried so far, and the criterion at each; lower is better.
+    evidence : ndarray, shape (n_sources,), or None
+        How far each source stands above the noise: 1 is the threshold of detection.
+    radius_mm : ndarray, shape (n_sources,), or None
+        Around each source, the radius that holds the true one 90% of the time.
+    notes : tuple of str
+        What the selector had to assume.
+    """
+
+    ratio: float
+    estimate: Estimate
+    ratios: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    criterion: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    _: KW_ONLY
+    evidence: Floats | None = None
+    radius_mm: Floats | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A whitened inverse problem ``M = G X + noise``.
+
+    The arrays are copied and made read-only.
+
+    Parameters
+    ----------
+    G : array, shape (n_sensors, n_locations * n_orient)
+        The gain, with the columns of a location side by side.
+    M : array, shape (n_sensors, n_times)
+        The data, whitened so that the noise of one trial has variance 1.
+    n_orient : int
+        Columns for each location: 3, or 1 for fixed orientations.
+    sigma : float
+        Standard deviation of the noise in M: ``1 / sqrt(nave)`` for an average.
+    baseline : array, shape (n_sensors, n_baseline), optional
+        Consecutive samples of noise alone, whitened and sampled like M.
+    positions_mm : array, shape (n_locations, 3), optional
+        Where each location is; in the MRI frame when built by :meth:`from_mne`.
+    times : array, shape (n_times,), optional
+        The time of each sample, in seconds.
+    origin : object, optional
+        Set by :meth:`from_mne`: the way back to physical units.
+    """
+
+    G: Floats = field(repr=False)
+    M: Floats = field(repr=False)
+    n_orient: int = 3
+    sigma: float = 1.0
+    _: KW_ONLY
+    baseline: Floats | None = field(default=None, repr=False)
+    positions_mm: Floats | None = field(default=None, repr=False)
+    times: Floats | None = field(default=None, repr=False)
+    origin: Any = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self._check_dimensions()
+        if not 0 < self.sigma < np.inf:
+            raise ValueError(f"sigma must be positive and finite, not {self.sigma}.")
+        for name in ("G", "M", "baseline", "positions_mm", "times"):
+            if (array := getattr(self, name)) is not None:
+                # The kernel gathers whole columns of G.
+                object.__setattr__(self, name, _frozen(name, array, by_column=name == "G"))
+
+    def _check_dimensions(self) -> None:
+        if not isinstance(self.n_orient, int | np.integer) or self.n_orient < 1:
+            raise ValueError(f"n_orient must be 3, or 1 when fixed, not {self.n_orient!r}.")
+        for name, axes in (("G", "locations * n_orient"), ("M", "times")):
+            shape = np.shape(getattr(self, name))
+            if len(shape) != 2 or 0 in shape:
+                raise ValueError(
+                    f"{name} must be a non-empty array of shape (sensors, {axes}), not {shape}."
+                )
+        (n_sensors, n_columns), (n_rows, n_times) = np.shape(self.G), np.shape(self.M)
+        if n_rows != n_sensors:
+            raise ValueError(
+                f"The shapes disagree: G has {n_sensors} rows and M has {n_rows}. "
+                "Both need one row for each sensor."
+            )
+        n_locations, spare = divmod(n_columns, self.n_orient)
+        if spare:
+            raise ValueError(
+                f"G has {n_columns} columns, which is no multiple of n_orient={self.n_orient}. "
+                "Pass n_orient=1 for fixed orientations."
+            )
+        check_size(n_sensors, n_locations, self.n_orient, n_times)
+        for name, expected in (
+            ("baseline", (n_sensors, *(np.shape(self.baseline)[1:2] or (1,)))),  # type: ignore[arg-type]
+            ("positions_mm", (n_locations, 3)),
+            ("times", (n_times,)),
+        ):
+            array = getattr(self, name)
+            if array is not None and np.shape(array) != expected:
+                raise ValueError(
+                    f"{name} has shape {np.shape(array)}, where G and M call for {expected}."
+                )
+
+    @classmethod
+    def from_mne(
+        cls,
+        evoked: mne.Evoked,
+        forward: mne.Forward,
+        noise_cov: mne.Covariance,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        loose: float | str | dict[str, float] = "auto",
+        depth: float | dict[str, Any] | None = 0.9,
+        rank: str | dict[str, int] | None = None,
+    ) -> Problem:
+        """Match channels, whiten and weight a recording as MNE's ``mixed_norm`` does.
+
+        Parameters
+        ----------
+        evoked, forward, noise_cov : MNE objects
+            The covariance is that of one trial. None of them is modified.
+        tmin, tmax : float, optional
+            The window, in seconds; all of the data by default. Samples before
+            time 0 are kept as the baseline, whatever the window.
+        loose, depth, rank
+            As in :func:`mne.inverse_sparse.mixed_norm`.
+        """
+        # Imported here so that bare arrays never load MNE.
+        from irmxne.meeg.prepare import prepare_problem
+
+        return prepare_problem(evoked, forward, noise_cov, tmin, tmax, loose, depth, rank)
+
+    @property
+    def n_locations(self) -> int:
+        """The number of candidate locations."""
+        return self.G.shape[1] // self.n_orient
+
+    @cached_property
+    def lambda_max(self) -> float:
+        """``max_s |G_s' M|``: the least lambda whose estimate is empty."""
+        correlation = (self.G.T @ self.M).reshape(self.n_locations, -1)
+        return float(np.linalg.norm(correlation, axis=1).max())
+
+    def columns(self, support: ArrayLike) -> Indices:
+        """Return the indices of the columns of G that belong to these locations."""
+        first = np.asarray(support, dtype=np.intp) * self.n_orient
+        return (first[:, None] + np.arange(self.n_orient)).ravel()
+
+    def predict(self, estimate: Estimate) -> Floats:
+        """Return the fitted data ``G X``, of the shape of M."""
+        return self.G[:, self.columns(estimate.support)] @ estimate.X
+
+    def estimate(self, support: ArrayLike = (), X: ArrayLike | None = None) -> Estimate:
+        """Make the estimate with these active locations; the empty one by default.
+
+        Parameters
+        ----------
+        support : array of int, shape (n_sources,)
+            Distinct locations, in any order.
+        X : array, shape (n_sources * n_orient, n_times), optional
+            Their rows, in the same order. By default, the least-squares fit.
+        """
+        support = np.asarray(support, dtype=np.intp)
+        if len(np.intersect1d(support, np.arange(self.n_locations))) != len(support):
+            raise ValueError(
+                f"support must hold distinct locations from 0 to {self.n_locations - 1}, "
+                f"not {support}."
+            )
+        gain = self.G[:, self.columns(support)]
+        rows = np.linalg.lstsq(gain, self.M)[0] if X is None else np.asarray(X, dtype=float)
+        power = np.sum(self.M**2)
+        explained = 1 - np.sum((self.M - gain @ rows) ** 2) / power if power else 0.0
+        order = np.argsort(support)
+        return Estimate(support[order], rows[self.columns(order)], float(explained))
+
+    def source_estimate(self, estimate: Estimate, pick_ori: str | None = None) -> Any:
+        """Return the MNE source estimate, in A m, for a problem made by :meth:`from_mne`.
+
+        ``pick_ori="vector"`` keeps the three components of each source.
+        """
+        if self.origin is None:
+            raise ValueError("Bare arrays have no source space: use Problem.from_mne.")
+        return self.origin.source_estimate(estimate, pick_ori)
+
+
+def _frozen(name: str, values: ArrayLike, by_column: bool) -> Floats:
+    """Return a finite, read-only float64 array, copied unless it is frozen already."""
+    given = np.asarray(values)
+    if given.dtype.kind not in "fiub":
+        raise ValueError(f"{name} must hold real numbers, not {given.dtype}.")
+    array = np.array(
+        given,
+        dtype=np.float64,
+        order="F" if by_column else "C",
+        copy=True if given.flags.writeable else None,
+    )
+    # The extremes show any NaN or infinity, without a mask as large as the array.
+    if array.size and not np.isfinite([array.min(), array.max()]).all():
+        row = np.argwhere(~np.isfinite(array))[0, 0]
+        raise ValueError(f"{name} holds NaN or infinity, first in row {row}: drop or repair it.")
+    array.flags.writeable = False
+    return array
