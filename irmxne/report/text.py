@@ -1,0 +1,35 @@
+"""Keep users' text (subjects, conditions, file names) as text wherever it is shown."""
+
+import html
+import re
+
+
+def one_line(text: object) -> str:
+    """Return the text with each run of white space or control characters as one space."""
+    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", str(text)).strip()
+
+
+def html_safe(text: object) -> str:
+    """Escape text for the body or an attribute of an HTML page."""
+    return html.escape(str(text), quote=True)
+
+
+def spreadsheet_safe(text: object) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    For text cells only: a negative number would get one too.
+    """
+    text = str(text)
+    is_formula = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@"))
+    return f"'{text}" if is_formula else text
+
+
+def markdown_safe(text: object) -> str:
+    """Escape text for a paragraph or a table cell in Markdown."""
+    escaped = re.sub(r"([\\`*_\[\]|~$])", r"\\\1", one_line(text))
+    return html.escape(escaped, quote=False)
+
+
+def matplotlib_safe(text: object) -> str:
+    """Escape the dollar signs that Matplotlib would read as a formula."""
+    return str(text).replace("$", r"\$")
