@@ -1,0 +1,147 @@
+"""Find the good channels that an evoked, a forward and a covariance have in common."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from irmxne.problem import Indices
+
+MEG_TYPES = ("mag", "grad")
+ELECTRODE_TYPES = ("eeg", "ecog", "seeg", "dbs")
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """The channels in use, in the evoked's order and spelling, and their row in each input."""
+
+    names: list[str]
+    types: list[str]
+    in_evoked: Indices
+    in_forward: Indices
+    in_cov: Indices
+
+
+def match_channels(info: mne.Info, forward: mne.Forward, noise_cov: mne.Covariance) -> Channels:
+    """Keep the MEG and electrode channels that all three inputs hold and none marks as bad."""
+    known = info["ch_names"]
+    forward_rows = _rows(forward["sol"]["row_names"], known)
+    cov_rows = _rows(noise_cov["names"], known)
+    bads = {
+        name
+        for marked in (info["bads"], forward["info"]["bads"], noise_cov["bads"])
+        for name in respell(marked, known)
+    }
+    usable = (forward_rows.keys() & cov_rows.keys()) - bads
+    types = {row: mne.channel_type(info, row) for row, name in enumerate(known) if name in usable}
+    rows = [row for row, kind in types.items() if kind in MEG_TYPES + ELECTRODE_TYPES]
+    if not rows:
+        raise ValueError(
+            "The evoked, forward and covariance have no good MEG or EEG channel in common: "
+            f"the evoked has {listed(known)}; the forward {listed(forward_rows)}; the covariance "
+            f"{listed(cov_rows)}; marked bad: {listed(sorted(bads))}. Use files of one recording."
+        )
+    names = [known[row] for row in rows]
+    channels = Channels(
+        names,
+        [types[row] for row in rows],
+        np.array(rows),
+        np.array([forward_rows[name] for name in names]),
+        np.array([cov_rows[name] for name in names]),
+    )
+    _check_reference(info, channels)
+    _check_compensation(info, forward, channels)
+    return channels
+
+
+def respell(names: Sequence[str], known: Sequence[str]) -> list[str]:
+    """Spell each name as in ``known``, where it stands for exactly one channel there."""
+    exact = set(known)
+    if exact.issuperset(names):
+        return list(names)
+    keys = [_key(name) for name in known]
+    counts = Counter(keys)
+    given = set(names)
+    spelling = {
+        key: name
+        for key, name in zip(keys, known, strict=True)
+        if counts[key] == 1 and name not in given
+    }
+    return [name if name in exact else spelling.get(_key(name), name) for name in names]
+
+
+def respell_projectors(
+    projs: Iterable[mne.Projection], known: Sequence[str]
+) -> list[mne.Projection]:
+    """Return the projectors with their channels spelt as in ``known``; the vectors are shared."""
+    return [
+        mne.Projection(
+            data={**proj["data"], "col_names": respell(proj["data"]["col_names"], known)},
+            desc=proj["desc"],
+            kind=proj["kind"],
+            active=proj["active"],
+        )
+        for proj in projs
+    ]
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    """Name the first few channels, for a message."""
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return (", ".join(names[:most]) or "none") + more
+
+
+@lru_cache(maxsize=8192)
+def _key(name: str) -> str:
+    """Drop what differs between programs: spaces, case and a CTF system's serial number."""
+    return re.sub(r"^(M[LRZ][A-Z]\d\d)-\d+$", r"\1", name.replace(" ", "").upper())
+
+
+def _rows(names: Sequence[str], known: Sequence[str]) -> dict[str, int]:
+    return {name: row for row, name in enumerate(respell(names, known))}
+
+
+def _check_reference(info: mne.Info, channels: Channels) -> None:
+    """Only a projector re-references the forward along with the data."""
+    pairs = zip(channels.names, channels.types, strict=True)
+    electrodes = {name: kind for name, kind in pairs if kind in ELECTRODE_TYPES}
+    if not electrodes:
+        return
+    referenced = {
+        name
+        for proj in respell_projectors(info["projs"], info["ch_names"])
+        if proj["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+        or re.fullmatch("Average .* reference", proj["desc"])
+        for name in proj["data"]["col_names"]
+    }
+    missing = [name for name in electrodes if info["custom_ref_applied"] or name not in referenced]
+    if missing:
+        kinds = sorted(set(electrodes.values()))
+        which = "" if kinds == ["eeg"] else f", ch_type={kinds}"
+        raise ValueError(
+            f"EEG needs an average-reference projector, and none covers {listed(missing)}. "
+            f"Add it with: evoked.set_eeg_reference(projection=True{which})"
+        )
+
+
+def _check_compensation(info: mne.Info, forward: mne.Forward, channels: Channels) -> None:
+    """CTF data and their forward must be at the same grade of gradient compensation."""
+    meg = {name for name, t in zip(channels.names, channels.types, strict=True) if t in MEG_TYPES}
+
+    def grade(source: mne.Info) -> int:
+        names = respell(source["ch_names"], info["ch_names"])
+        coils = [ch["coil_type"] for ch, n in zip(source["chs"], names, strict=True) if n in meg]
+        return int(max(coils, default=0)) >> 16  # FIF keeps it in the coil type's upper half
+
+    if (of_data := grade(info)) != (of_forward := grade(forward["info"])):
+        raise ValueError(
+            f"The evoked has compensation grade {of_data} and the forward {of_forward}. Compute "
+            "the forward and the covariance from data at the evoked's grade, or call "
+            f"apply_gradient_compensation({of_forward}) on the data."
+        )

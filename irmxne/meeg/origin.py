@@ -1,0 +1,187 @@
+"""The way back from an estimate to physical units and MNE's objects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import mne
+import numpy as np
+
+from irmxne.meeg._mne_private import make_projector
+from irmxne.meeg.channels import Channels, listed, respell, respell_projectors
+from irmxne.meeg.orientations import forward_axes
+from irmxne.problem import Estimate, Floats, Indices
+
+# For each kind of source space: the class of amplitudes, and that of vectors.
+_CLASSES = {
+    "surface": ("SourceEstimate", "VectorSourceEstimate"),
+    "volume": ("VolSourceEstimate", "VolVectorSourceEstimate"),
+    "discrete": ("VolSourceEstimate", "VolVectorSourceEstimate"),
+    "mixed": ("MixedSourceEstimate", "MixedVectorSourceEstimate"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Origin:
+    """The recording that a problem was made from.
+
+    Attributes
+    ----------
+    recording : mne.Evoked
+        A copy of the evoked as given.
+    forward, noise_cov : mne.Forward, mne.Covariance
+        As given, not copied.
+    channels : Channels
+    whitener : ndarray, shape (n_sensors, n_channels)
+    window : slice
+        The samples of ``evoked`` that the problem holds.
+    axes : ndarray, shape (n_locations, n_orient, 3)
+        The direction of each column of G, in the head frame.
+    weights : ndarray, shape (n_locations, n_orient)
+        The A m that one unit of X stands for.
+    """
+
+    recording: mne.Evoked
+    forward: mne.Forward
+    noise_cov: mne.Covariance
+    channels: Channels
+    whitener: Floats
+    window: slice
+    axes: Floats
+    weights: Floats
+
+    @cached_property
+    def evoked(self) -> mne.Evoked:
+        """A copy with the channels in use, over the whole time range."""
+        return self.recording.copy().pick(self.ch_names, verbose="error")
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels in use, in the evoked's order and spelling."""
+        return self.channels.names
+
+    @property
+    def times(self) -> Floats:
+        """The times of the window, in seconds."""
+        return self.recording.times[self.window]
+
+    def whiten(self, evoked: mne.Evoked) -> Floats:
+        """Whiten the problem's window of another evoked, sampled at the same times."""
+        rows = {name: row for row, name in enumerate(respell(evoked.ch_names, self.ch_names))}
+        if missing := [name for name in self.ch_names if name not in rows]:
+            raise ValueError(f"The evoked lacks the channels {listed(missing)}.")
+        first = int(np.abs(evoked.times - self.times[0]).argmin())
+        window = slice(first, first + len(self.times))
+        times, slack = evoked.times[window], 0.1 / self.recording.info["sfreq"]
+        if len(times) != len(self.times) or np.abs(times - self.times).max() > slack:
+            raise ValueError(
+                f"The evoked lacks the problem's {len(self.times)} samples, from "
+                f"{self.times[0]:.4g} to {self.times[-1]:.4g} s."
+            )
+        return self.whitener @ evoked.data[[rows[name] for name in self.ch_names], window]
+
+    def moments(self, estimate: Estimate) -> Floats:
+        """Return the dipole moments in A m, in the head frame: (n_sources, 3, n_times)."""
+        return self.axes[estimate.support].mT @ self._currents(estimate)
+
+    def source_estimate(self, estimate: Estimate, pick_ori: str | None = None) -> Any:
+        """Return MNE's estimate for this kind of source space, in A m."""
+        self.check_pick_ori(pick_ori)
+        src, support = self.forward["src"], estimate.support
+        ends = np.cumsum([len(part["vertno"]) for part in src])
+        vertno = np.concatenate([part["vertno"] for part in src])
+        vertices = np.split(vertno[support], np.searchsorted(support, ends[:-1]))
+        data = self.moments(estimate) if pick_ori else self._amplitudes(estimate)
+        return getattr(mne, _CLASSES[src.kind][pick_ori == "vector"])(
+            data,
+            vertices,
+            tmin=self.times[0],
+            tstep=1 / self.recording.info["sfreq"],
+            subject=src[0].get("subject_his_id"),
+        )
+
+    def check_pick_ori(self, pick_ori: str | None) -> None:
+        """Refuse a ``pick_ori`` that :meth:`source_estimate` cannot honour."""
+        if pick_ori not in (None, "vector"):
+            raise ValueError(f"pick_ori must be None or 'vector', not {pick_ori!r}.")
+        if pick_ori and self._fixed:
+            raise ValueError("pick_ori='vector' needs free orientations: pass loose above 0.")
+
+    def dipoles(self, estimate: Estimate, M: Floats | None = None) -> list[mne.Dipole]:
+        """Return a dipole for each source, whose ``gof`` is its share of the fit to M.
+
+        M is the whitened window by default.
+        """
+        if not len(estimate.support):
+            return []
+        n_times = len(self.times)
+        amplitudes = self._amplitudes(estimate)
+        if self._fixed:
+            directions = self.axes[estimate.support].repeat(n_times, axis=1)
+        else:
+            directions = self.moments(estimate).mT / _nonzero(amplitudes)[..., None]
+        shares = _fit_shares(
+            self.whitener @ self._lead_field(estimate.support),
+            self._currents(estimate).reshape(-1, n_times),
+            self.whiten(self.recording) if M is None else M,
+        )
+        gofs = 100 * shares.reshape(len(amplitudes), -1, n_times).sum(axis=1)
+        positions = self.forward["source_rr"][estimate.support, None].repeat(n_times, axis=1)
+        return [
+            mne.Dipole(self.times.copy(), *fields)
+            for fields in zip(positions, amplitudes, directions, gofs, strict=True)
+        ]
+
+    def fitted(self, estimate: Estimate) -> mne.Evoked:
+        """Return the sources' field over the window, under the projectors the data have had."""
+        currents = self._currents(estimate).reshape(-1, len(self.times))
+        applied = [proj for proj in self.evoked.info["projs"] if proj["active"]]
+        projector = make_projector(respell_projectors(applied, self.ch_names), self.ch_names)[0]
+        fitted = self.evoked.copy().crop(self.times[0], self.times[-1], verbose="error")
+        fitted.data = projector @ self._lead_field(estimate.support) @ currents
+        return fitted
+
+    def residual(self, estimate: Estimate) -> mne.Evoked:
+        """Return the data less :meth:`fitted`, over the window."""
+        residual = self.fitted(estimate)
+        residual.data = self.evoked.data[:, self.window] - residual.data
+        return residual
+
+    @property
+    def _fixed(self) -> bool:
+        return self.weights.shape[1] == 1
+
+    def _currents(self, estimate: Estimate) -> Floats:
+        """A m along each of a source's axes: (n_sources, n_orient, n_times)."""
+        weights = self.weights[estimate.support]
+        return weights[..., None] * estimate.X.reshape(*weights.shape, len(self.times))
+
+    def _amplitudes(self, estimate: Estimate) -> Floats:
+        """Signed along a fixed orientation; otherwise the moment's length."""
+        currents = self._currents(estimate)
+        return currents[:, 0] if self._fixed else np.linalg.norm(currents, axis=1)
+
+    def _lead_field(self, support: Indices) -> Floats:
+        """The field of 1 A m along each axis of these locations: (n_channels, n_columns)."""
+        own = forward_axes(self.forward)[support]
+        columns = support[:, None] * own.shape[1] + np.arange(own.shape[1])
+        lead = self.forward["sol"]["data"].T[columns][..., self.channels.in_forward]
+        return (self.axes[support] @ own.mT @ lead).reshape(-1, len(self.ch_names)).T
+
+
+def _fit_shares(gain: Floats, X: Floats, M: Floats) -> Floats:
+    """Split each sample's explained variance among the rows of X, by MNE's convention.
+
+    Along each left singular vector of the gain, the power that the fit removes is shared in
+    proportion to the power that each row puts there.
+    """
+    basis, singular, _ = np.linalg.svd(gain, full_matrices=False)
+    basis = basis[:, singular >= 1e-6 * singular[0]]
+    removed = (basis.T @ M) ** 2 - (basis.T @ (M - gain @ X)) ** 2
+    reach = (basis.T @ gain) ** 2
+    shares = X**2 * (reach.T @ (removed / _nonzero(reach @ X**2)))
+    return shares / _nonzero(np.sum(M**2, axis=0))
+
+
+def _nonzero(divisor: Floats) -> Floats:
+    return np.where(divisor == 0, 1.0, divisor)

@@ -1,0 +1,141 @@
+"""From an evoked, a forward and a covariance to a whitened, weighted Problem."""
+
+import logging
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from irmxne.limits import check_size
+from irmxne.meeg.channels import Channels, listed, match_channels
+from irmxne.meeg.gain import Depth, resolve_depth, weighted_gain
+from irmxne.meeg.orientations import Loose, orient, resolve_loose
+from irmxne.meeg.origin import Origin
+from irmxne.meeg.whitening import Rank, check_noise_level, make_whitener
+from irmxne.problem import Floats, Problem
+
+logger = logging.getLogger(__name__)
+
+
+def prepare_problem(
+    evoked: mne.Evoked,
+    forward: mne.Forward,
+    noise_cov: mne.Covariance,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    loose: Loose = "auto",
+    depth: Depth = 0.9,
+    rank: Rank = None,
+) -> Problem:
+    """Do the work of :meth:`irmxne.Problem.from_mne`."""
+    _check_inputs(evoked, forward, noise_cov)
+    window = _window(evoked, tmin, tmax)
+    looseness, depth_settings = resolve_loose(forward, loose), resolve_depth(depth)
+    channels = match_channels(evoked.info, forward, noise_cov)
+    n_orient = 3 if any(looseness) else 1
+    check_size(len(channels.names), forward["nsource"], n_orient, window.stop - window.start)
+    _check_forward_shape(forward)
+
+    sfreq = evoked.info["sfreq"]
+    # FIF stores times in single precision, which can put time 0 a hair below zero.
+    before_zero = slice(int(np.searchsorted(evoked.times, -0.01 / sfreq)))
+    data, noise = (finite_data(evoked, channels, part) for part in (window, before_zero))
+
+    whitener = make_whitener(evoked.info, noise_cov, channels, rank)
+    logger.info("Whitening %d channels to rank %d.", *whitener.shape[::-1])
+    baseline = whitener @ noise if noise.size else None
+    if baseline is not None:
+        check_noise_level(baseline, evoked.nave, sfreq)
+    orientations = orient(forward, looseness)
+    G, weights = weighted_gain(forward, channels, whitener, orientations, depth_settings)
+    origin = Origin(
+        evoked.copy(), forward, noise_cov, channels, whitener, window, orientations.axes, weights
+    )
+    return Problem(
+        G,
+        whitener @ data,
+        n_orient,
+        float(evoked.nave) ** -0.5,
+        baseline=baseline,
+        positions_mm=positions_mm(forward),
+        times=origin.times,
+        origin=origin,
+    )
+
+
+def positions_mm(forward: mne.Forward) -> Floats:
+    """Return the forward's locations in the MRI frame."""
+    positions = forward["source_rr"]
+    if forward["coord_frame"] == FIFF.FIFFV_COORD_HEAD:
+        to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
+        positions = mne.transforms.apply_trans(to_mri, positions)
+    return 1e3 * positions
+
+
+def finite_data(evoked: mne.Evoked, channels: Channels, samples: slice) -> Floats:
+    """Return these samples of the channels in use, or name those with NaN or infinity."""
+    data = evoked.data[channels.in_evoked, samples]
+    broken = ~np.isfinite(data).all(axis=1)
+    if broken.any():
+        raise ValueError(
+            f"The evoked holds NaN or infinity in {listed(np.array(channels.names)[broken])}: "
+            "add them to evoked.info['bads'], or repair the data."
+        )
+    return data
+
+
+def _check_inputs(evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance) -> None:
+    for name, given, expected, remedy in (
+        ("evoked", evoked, mne.Evoked, "epochs.average() or mne.read_evokeds(path, condition)"),
+        ("forward", forward, mne.Forward, "mne.read_forward_solution(path)"),
+        ("noise_cov", noise_cov, mne.Covariance, "mne.compute_covariance or mne.read_cov(path)"),
+    ):
+        if not isinstance(given, expected):
+            raise ValueError(
+                f"{name} must be an mne.{expected.__name__}, not {type(given).__name__}. "
+                f"The order is evoked, forward, noise_cov; get this one from {remedy}."
+            )
+    if evoked.data.shape != (expected_shape := (len(evoked.ch_names), len(evoked.times))):
+        raise ValueError(
+            f"evoked.data has shape {evoked.data.shape}, where its channels and times call for "
+            f"{expected_shape}. Use evoked.pick and evoked.crop rather than slicing the data."
+        )
+    if np.iscomplexobj(evoked.data):
+        raise ValueError("evoked.data is complex: pass real data, such as its real part.")
+    if not 0 < evoked.nave < np.inf:
+        raise ValueError(f"evoked.nave is {evoked.nave}: set it to the number of averaged trials.")
+
+
+def _check_forward_shape(forward: mne.Forward) -> None:
+    n_own = 1 if mne.forward.is_fixed_orient(forward) else 3
+    expected = (len(forward["sol"]["row_names"]), forward["nsource"] * n_own)
+    if (shape := forward["sol"]["data"].shape) != expected:
+        raise ValueError(
+            f"The forward's gain has shape {shape}, where its channels and locations call for "
+            f"{expected}. Use forward.pick_channels rather than slicing the gain."
+        )
+
+
+def _window(evoked: mne.Evoked, tmin: float | None, tmax: float | None) -> slice:
+    """From the sample nearest to tmin to the one nearest to tmax, both included."""
+    times = evoked.times
+    start = times[0] if tmin is None else tmin
+    stop = times[-1] if tmax is None else tmax
+    # A round figure, such as 0.5 for data that end at 0.4995, may overshoot by one sample.
+    slack = 1.001 / evoked.info["sfreq"]
+    low, high = times[0] - slack, times[-1] + slack
+    if not all(isinstance(edge, int | float | np.number) for edge in (start, stop)):
+        fault = "is not a pair of numbers"
+    elif not (low <= start <= high and low <= stop <= high):
+        fault = "reaches outside the data"
+        if low <= start / 1e3 <= stop / 1e3 <= high and max(abs(start), abs(stop)) >= 10:
+            fault += " (is it in milliseconds?)"
+    elif start > stop and tmin is not None and tmax is not None:
+        fault = "is empty, since it ends before it starts"
+    else:
+        first, last = (int(np.abs(times - edge).argmin()) for edge in (start, stop))
+        return slice(first, last + 1)
+    raise ValueError(
+        f"The window tmin={tmin}, tmax={tmax} {fault}. The data run from {times[0]:.4g} to "
+        f"{times[-1]:.4g} s: give tmin <= tmax in seconds, within that range."
+    )

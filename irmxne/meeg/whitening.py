@@ -1,0 +1,151 @@
+"""The whitener: projectors, one rank for each kind of sensor, and a check of the noise level."""
+
+import warnings
+from numbers import Integral
+
+import mne
+import numpy as np
+from scipy import linalg
+
+from irmxne.meeg._mne_private import make_projector
+from irmxne.meeg.channels import MEG_TYPES, Channels, listed, respell_projectors
+from irmxne.problem import Floats, Indices
+
+Rank = str | dict[str, int] | None
+
+# A fall between neighbouring eigenvalues that no physical noise shows.
+_CLIFF = 1e3
+# How far the baseline may be from its expected level, either way, without a warning.
+_LEVEL_FACTOR = 2.0
+# Baseline correction takes most of the noise out of a baseline shorter than this.
+_SHORT_BASELINE_S = 0.05
+
+
+def make_whitener(
+    info: mne.Info, noise_cov: mne.Covariance, channels: Channels, rank: Rank
+) -> Floats:
+    """Return W, of shape (rank, n_channels), with ``W C W' = I``; it applies the projectors too.
+
+    MEG and each kind of electrode are whitened apart, by rising eigenvalue, as in MNE.
+    """
+    if not (rank is None or isinstance(rank, dict) or rank in ("info", "full")):
+        raise ValueError(
+            f"rank must be None, 'info', 'full' or a dict such as {{'meg': 70}}, not {rank!r}."
+        )
+    covariance = _covariance(noise_cov, channels)
+    projs = respell_projectors([*info["projs"], *noise_cov["projs"]], info["ch_names"])
+    projector, n_removed, _ = make_projector(projs, channels.names)
+    if n_removed:
+        covariance = projector @ (covariance @ projector.T)
+    whitener = np.zeros_like(covariance)
+    types = np.array(channels.types)
+    for kind, rows in _groups(types).items():
+        block = covariance[np.ix_(rows, rows)]
+        variances, directions = linalg.eigh(block, check_finite=False, driver="evd")
+        mixed = len(set(types[rows])) > 1
+        spectrum = _balanced_spectrum(block, types[rows]) if mixed else variances
+        n_free = round(projector[rows, rows].sum())
+        header = _maxwell_rank(info, len(rows) - n_free) if kind in ("meg", *MEG_TYPES) else None
+        asked = _asked_rank(rank, kind, len(rows), min(header or n_free, n_free))
+        n_kept = min(_settle_rank(kind, spectrum[::-1], asked, header), int(np.sum(variances > 0)))
+        scaled = directions[:, -n_kept:] / np.sqrt(variances[-n_kept:])
+        whitener[np.ix_(rows[-n_kept:], rows)] = scaled.T
+    return whitener[whitener.any(axis=1)]
+
+
+def check_noise_level(baseline: Floats, nave: float, sfreq: float) -> None:
+    """Warn if the whitened baseline is far from ``1 / sqrt(nave)``."""
+    factor = float(np.sqrt(nave * np.mean(baseline**2)))
+    long_enough = baseline.shape[1] / sfreq >= _SHORT_BASELINE_S
+    if factor > _LEVEL_FACTOR or (long_enough and 0 < factor < 1 / _LEVEL_FACTOR):
+        _warn(
+            f"The whitened baseline is {factor:.3g} times the level expected of {nave:g} averaged "
+            "trials, which misleads a choice of lambda that trusts the noise level. Check that "
+            "the covariance is that of single trials, in the data's units and filtered like "
+            "them, that evoked.nave is right, and that the evoked is baseline-corrected."
+        )
+
+
+def _covariance(noise_cov: mne.Covariance, channels: Channels) -> Floats:
+    data, rows = np.asarray(noise_cov["data"]), channels.in_cov
+    if data.shape not in ((n := len(noise_cov["names"]),), (n, n)):
+        raise ValueError(f"noise_cov names {n} channels, but its data have shape {data.shape}.")
+    square = (np.diag(data[rows]) if data.ndim == 1 else data[np.ix_(rows, rows)]).astype(float)
+    if (broken := ~np.isfinite(square)).any():
+        # One broken channel spoils a whole row and column: blame the worst rows only.
+        counts = broken.sum(axis=1)
+        names = np.array(channels.names)[counts == counts.max()]
+        raise ValueError(
+            f"noise_cov holds NaN or infinity for {listed(names)}: mark as bad, or recompute it."
+        )
+    return square
+
+
+def _groups(types: np.ndarray) -> dict[str, Indices]:
+    """Name the blocks as ``rank`` does: both kinds of MEG sensor together are "meg"."""
+    if set(MEG_TYPES) <= set(types):
+        types = np.where(np.isin(types, MEG_TYPES), "meg", types)
+    return {str(kind): np.flatnonzero(types == kind) for kind in np.unique(types)}
+
+
+def _balanced_spectrum(block: Floats, types: np.ndarray) -> Floats:
+    """Eigenvalues once each kind of sensor has unit variance, so that units set no rank."""
+    scale = np.ones(len(block))
+    for kind in np.unique(types):
+        scale[types == kind] = np.sqrt(abs(block.diagonal()[types == kind].mean())) or 1.0
+    return linalg.eigvalsh(block / np.outer(scale, scale), check_finite=False)
+
+
+def _maxwell_rank(info: mne.Info, n_projected: int) -> int | None:
+    """The number of inner components that Maxwell filtering kept, less the projectors."""
+    for step in info["proc_history"]:
+        sss = step.get("max_info", {}).get("sss_info", {})
+        if "in_order" in sss:
+            n_inner = sss["in_order"] * (sss["in_order"] + 2)
+            return int(np.sum(sss["components"][:n_inner])) - n_projected
+    return None
+
+
+def _asked_rank(rank: Rank, kind: str, n_channels: int, from_info: int) -> int | None:
+    if not isinstance(rank, dict):
+        return {None: None, "full": n_channels, "info": from_info}[rank]
+    asked = rank.get(kind, rank.get("meg") if kind in MEG_TYPES else None)
+    if asked is not None and not (isinstance(asked, Integral) and 1 <= int(asked) <= n_channels):
+        raise ValueError(
+            f"The {kind} rank must be a whole number from 1 to {n_channels}, the number of "
+            f"channels in use, not {asked!r}."
+        )
+    return asked
+
+
+def _settle_rank(kind: str, spectrum: Floats, asked: int | None, header: int | None) -> int:
+    """Weigh the rank asked for and the header's against the falling eigenvalues."""
+    if spectrum[0] <= 0 or spectrum[-1] < -1e-3 * spectrum[0]:
+        raise ValueError(
+            f"noise_cov is zero or has negative variances on the {kind} channels: recompute it "
+            "from noisy data, or use mne.make_ad_hoc_cov."
+        )
+    # Negative eigenvalues show how much rounding a covariance has been through.
+    floor = max(len(spectrum) * np.finfo(float).eps * spectrum[0], -10 * spectrum[-1])
+    found = int(np.sum(spectrum > floor))
+    if asked is not None and asked > found:
+        _warn(
+            f"A {kind} rank of {asked} was asked for, but the noise covariance has rank {found}. "
+            f"Using {found}, since the rest is rounding error; rank=None does so silently."
+        )
+        return found
+    if header is None or min(header, len(spectrum)) == found:
+        return asked or found
+    cliff = header < found and spectrum[header - 1] > _CLIFF * spectrum[header]
+    used = asked or (header if cliff else found)
+    if asked != found:
+        _warn(
+            f"Maxwell filtering left the data with {kind} rank {header}, but the noise covariance "
+            f"has rank {found}. Using {used}. Compute the covariance from data processed like "
+            f"the evoked, or pass rank={{'{kind}': {found}}} if that is the data's rank."
+        )
+    return used
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=3)
