@@ -7,15 +7,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from irmxne import kernel
+from irmxne.kernel.jit import Floats, Indices
 from irmxne.limits import check_size
 
 if TYPE_CHECKING:
     import mne
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,8 +187,11 @@ class Problem:
     @cached_property
     def lambda_max(self) -> float:
         """``max_s |G_s' M|``: the least lambda whose estimate is empty."""
-        correlation = (self.G.T @ self.M).reshape(self.n_locations, -1)
-        return float(np.linalg.norm(correlation, axis=1).max())
+        return kernel.lambda_max(self._gain, self.M)
+
+    @cached_property
+    def _gain(self) -> kernel.Gain:
+        return kernel.Gain(self.G, self.n_orient)
 
     def columns(self, support: ArrayLike) -> Indices:
         """Return the indices of the columns of G that belong to these locations."""
@@ -218,10 +220,9 @@ class Problem:
             )
         gain = self.G[:, self.columns(support)]
         rows = np.linalg.lstsq(gain, self.M)[0] if X is None else np.asarray(X, dtype=float)
-        power = np.sum(self.M**2)
-        explained = 1 - np.sum((self.M - gain @ rows) ** 2) / power if power else 0.0
         order = np.argsort(support)
-        return Estimate(support[order], rows[self.columns(order)], float(explained))
+        explained = explained_variance(self.M, gain @ rows)
+        return Estimate(support[order], rows[self.columns(order)], explained)
 
     def source_estimate(self, estimate: Estimate, pick_ori: str | None = None) -> Any:
         """Return the MNE source estimate, in A m, for a problem made by :meth:`from_mne`.
@@ -231,6 +232,12 @@ class Problem:
         if self.origin is None:
             raise ValueError("Bare arrays have no source space: use Problem.from_mne.")
         return self.origin.source_estimate(estimate, pick_ori)
+
+
+def explained_variance(M: Floats, fitted: Floats) -> float:
+    """Return ``1 - |M - fitted|^2 / |M|^2``, and 0 when M is all zeros."""
+    power = np.sum(M**2)
+    return float(1 - np.sum((M - fitted) ** 2) / power) if power else 0.0
 
 
 def _frozen(name: str, values: ArrayLike, by_column: bool) -> Floats:

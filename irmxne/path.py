@@ -1,0 +1,146 @@
+"""irMxNE at one ratio, or along a grid of them."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import partial
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irmxne import kernel
+from irmxne.kernel.solver import MAX_ITER, TOL
+from irmxne.kernel.threads import run_all, serial_blas
+from irmxne.problem import Estimate, Floats, Indices, Problem, explained_variance
+
+DEFAULT_RATIOS = np.geomspace(1, 0.1, 15)
+DEFAULT_RATIOS.flags.writeable = False
+# The reweighted penalty depends on units. As in MNE, they are those where lambda_max is this.
+SCALED_LAMBDA_MAX = 100.0
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A solve stopped before its duality gap was within the tolerance."""
+
+
+def check_count(name: str, value: int, least: int = 1) -> None:
+    """Refuse anything but a whole number from ``least`` up."""
+    if not isinstance(value, Integral) or value < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+
+
+def check_positive(name: str, value: float) -> None:
+    """Refuse anything but a finite number above 0."""
+    if not isinstance(value, Real) or not 0 < value < np.inf:
+        raise ValueError(f"{name} must be a finite number above 0, not {value!r}.")
+
+
+def checked_ratios(ratios: ArrayLike | None) -> Floats:
+    """Return the ratios as an array; the default grid for None."""
+    grid = DEFAULT_RATIOS if ratios is None else np.array(ratios, dtype=float)
+    if grid.ndim != 1 or not grid.size or not np.all((grid > 0) & np.isfinite(grid)):
+        raise ValueError(f"ratios must be a list of finite numbers above 0, not {ratios!r}.")
+    return grid
+
+
+class Path:
+    """Estimates at one ratio after another, each warm-started from the one before.
+
+    With other data ``M``, or on some ``sensors`` alone, a ratio keeps the problem's own lambda
+    and units; lambda is scaled by the share of the sensors.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        M: Floats | None = None,
+        sensors: Indices | None = None,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
+    ) -> None:
+        check_positive("tol", tol)
+        check_count("max_iter", max_iter)
+        self._problem, self._tol = problem, tol
+        self._M = problem.M if M is None else M
+        share = 1 if sensors is None else len(sensors) / len(problem.M)
+        with serial_blas():
+            self._lambda_max = problem.lambda_max * share
+            self._solver = kernel.Solver(problem._gain, self._M, sensors, tol, max_iter)
+
+    def at(self, ratio: float, n_mxne_iter: int = 5) -> Estimate:
+        """Return the estimate at this ratio."""
+        check_positive("ratio", ratio)
+        check_count("n_mxne_iter", n_mxne_iter)
+        problem = self._problem
+        if not self._lambda_max:
+            return Estimate(np.empty(0, np.intp), np.empty((0, self._M.shape[1])), 0.0, gap=0.0)
+        with serial_blas():
+            unit = SCALED_LAMBDA_MAX / problem.lambda_max
+            solution = self._solver.solve(ratio * self._lambda_max, n_mxne_iter, unit)
+            fitted = problem.G[:, problem.columns(solution.support)] @ solution.X
+        converged = solution.gap <= self._tol
+        if not converged:
+            warnings.warn(
+                f"The solve at ratio {ratio:.3g} did not converge: it stopped at a duality gap of "
+                f"{solution.gap:.1e}, above tol={self._tol:g}, and returns its best iterate. "
+                "Raise max_iter, tol or the ratio.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        explained = explained_variance(self._M, fitted)
+        return Estimate(solution.support, solution.X, explained, converged, solution.gap)
+
+
+def advance(paths: Sequence[Path], ratio: float, n_mxne_iter: int) -> list[Estimate]:
+    """Return each path's estimate at this ratio, in parallel where threads are allowed."""
+    return run_all([partial(path.at, ratio, n_mxne_iter) for path in paths])
+
+
+def solve(
+    problem: Problem,
+    ratio: float,
+    n_mxne_iter: int = 5,
+    *,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+) -> Estimate:
+    """Solve irMxNE at one value of lambda.
+
+    Parameters
+    ----------
+    problem : Problem
+    ratio : float
+        ``lambda / lambda_max``, which is MNE's ``alpha / 100``. From 1 up the estimate is empty.
+    n_mxne_iter : int
+        The number of convex problems; 1 is plain MxNE.
+    tol : float
+        The duality gap to reach, as a share of ``|M|^2 / 2``.
+    max_iter : int
+        Newton steps allowed for each convex problem. A solve that stops early warns with
+        :class:`ConvergenceWarning`, and its estimate has ``converged=False``.
+    """
+    return Path(problem, tol=tol, max_iter=max_iter).at(ratio, n_mxne_iter)
+
+
+def solve_path(
+    problem: Problem,
+    ratios: ArrayLike | None = None,
+    n_mxne_iter: int = 5,
+    *,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+) -> Iterator[Estimate]:
+    """Yield :func:`solve` at each ratio in turn, with warm starts.
+
+    The default grid has 15 ratios, geometric from 1 to 0.1. Falling ratios are the fastest.
+    """
+    grid = checked_ratios(ratios)
+    path = Path(problem, tol=tol, max_iter=max_iter)
+    return (path.at(ratio, n_mxne_iter) for ratio in grid)
+
+
+def warm_up() -> None:
+    """Compile the kernel, or load it from the cache, so that a timed call does not."""
+    rng = np.random.default_rng(0)
+    solve(Problem(rng.standard_normal((4, 12)), rng.standard_normal((4, 2))), 0.5)

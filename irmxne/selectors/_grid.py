@@ -1,0 +1,27 @@
+"""What the selectors that walk down a grid of ratios share."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irmxne.path import checked_ratios
+from irmxne.problem import Estimate, Selection
+
+
+def minimise(
+    score: Callable[[float], tuple[float, Callable[[], Estimate]]], ratios: ArrayLike | None
+) -> Iterator[Selection]:
+    """Yield the best selection so far after each ratio, from the largest down.
+
+    ``score(ratio)`` returns the criterion and a function that gives the estimate, which is
+    called only for a new best. A tie goes to the larger ratio.
+    """
+    grid = np.unique(checked_ratios(ratios))[::-1]
+    criterion: list[float] = []
+    for ratio in grid.tolist():
+        value, get_estimate = score(ratio)
+        if not criterion or value < min(criterion):
+            best_ratio, best = ratio, get_estimate()
+        criterion.append(value)
+        yield Selection(best_ratio, best, grid[: len(criterion)].copy(), np.array(criterion))

@@ -1,0 +1,56 @@
+"""lambda-MAP: a Gamma prior on lambda (Bekhti et al. 2017; Bannier et al. 2021)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from irmxne.path import SCALED_LAMBDA_MAX, Path, check_positive
+from irmxne.problem import Problem, Selection
+
+_MAX_UPDATES = 10
+_SETTLED = 1e-4
+
+
+def select(
+    problem: Problem,
+    *,
+    seed: int = 0,
+    update: str = "published",
+    beta: float = 5.0,
+    n_mxne_iter: int = 5,
+) -> Iterator[Selection]:
+    """Iterate lambda to a fixed point. The criterion is the relative size of each update.
+
+    Parameters
+    ----------
+    update : "published" or "printed"
+        The update that the paper's experiments ran, or the one that its appendix prints.
+    beta : float
+        The rate of the prior. The paper takes 5 for recordings and 10 for simulations.
+    """
+    if update not in ("published", "printed"):
+        raise ValueError(f"update must be 'published' or 'printed', not {update!r}.")
+    check_positive("beta", beta)
+    if not problem.lambda_max:
+        yield Selection(1.0, problem.estimate())
+        return
+    (n_sensors, n_times), n_locations = problem.M.shape, problem.n_locations
+    if update == "published":
+        lambda_max, n_solves = problem.lambda_max, 1
+        count, rate = 2 * n_sensors * n_times, n_locations * beta
+    else:
+        lambda_max, n_solves = SCALED_LAMBDA_MAX, n_mxne_iter
+        count, rate = 2 * n_locations * n_times, beta
+
+    path = Path(problem)
+    ratios, changes = [0.5], []
+    for _ in range(_MAX_UPDATES):
+        X = path.at(ratios[-1], n_solves).X * problem.lambda_max / lambda_max
+        amplitudes = np.linalg.norm(X.reshape(-1, problem.n_orient * n_times), axis=1)
+        lam = (count + beta * lambda_max / 2) / (np.sqrt(amplitudes).sum() + rate)
+        ratios.append(float(lam / lambda_max))
+        changes.append(abs(ratios[-1] / ratios[-2] - 1))
+        estimate = path.at(ratios[-1], n_mxne_iter)
+        yield Selection(ratios[-1], estimate, np.array(ratios[1:]), np.array(changes))
+        if changes[-1] < _SETTLED:
+            return
