@@ -1,0 +1,132 @@
+"""The fsaverage cortex and skull that nilearn and MNE ship. Lengths are in metres."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mne
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from irmxne.problem import Floats, Indices
+from irmxne.simulation.cache import cached_file
+
+SUBJECT = "fsaverage"
+N_VERTICES = 20_484
+_MNE_DATA = Path(mne.__file__).parent / "data" / SUBJECT
+
+
+@dataclass(frozen=True, eq=False)
+class Cortex:
+    """Both white surfaces as one mesh, left first, in the MRI frame."""
+
+    positions: Floats
+    normals: Floats
+    edges: csr_array  # lengths between neighbours
+    depths: Floats  # below the inner skull
+    centre: Floats  # of a ball that holds the cortex closely
+
+
+@cache
+def mri_to_head() -> Floats:
+    """Return the coregistration, as a 4 x 4 matrix."""
+    head_to_mri = mne.read_trans(_MNE_DATA / "fsaverage-trans.fif", verbose="error")
+    return np.linalg.inv(head_to_mri["trans"])
+
+
+@cache
+def cortex() -> Cortex:
+    """Return the full mesh, which carries the true sources."""
+    left, right = _surfaces()
+    positions = np.vstack([left["rr"], right["rr"]]).astype(float)
+    start, end = mne.spatial_tris_adjacency(
+        np.vstack([left["tris"], right["tris"] + left["np"]]), verbose="error"
+    ).nonzero()
+    start, end = start[start != end], end[start != end]
+    lengths = np.linalg.norm(positions[start] - positions[end], axis=1)
+    return Cortex(
+        positions=positions,
+        normals=np.vstack([left["nn"], right["nn"]]).astype(float),
+        edges=csr_array((lengths, (start, end))),
+        depths=KDTree(_inner_skull()["rr"]).query(positions)[0],
+        centre=(positions.min(axis=0) + positions.max(axis=0)) / 2,
+    )
+
+
+@cache
+def grid_vertices(n_locations: int) -> Indices:
+    """Return the sorted vertices of an even grid, half of them in each hemisphere."""
+    left, right = np.split(cortex().positions, 2)
+    n_left = n_locations // 2
+    return np.concatenate([_spread(left, n_left), len(left) + _spread(right, n_locations - n_left)])
+
+
+def source_space(n_locations: int) -> mne.SourceSpaces:
+    """Return the solvers' grid as a surface source space."""
+    src = _surfaces().copy()
+    used = np.isin(np.arange(N_VERTICES), grid_vertices(n_locations))
+    for hemisphere, inuse in zip(src, np.split(used, 2), strict=True):
+        vertno = np.flatnonzero(inuse)
+        hemisphere.update(inuse=inuse.astype(int), vertno=vertno, nuse=len(vertno))
+    return src
+
+
+@cache
+def skull_model() -> mne.bem.ConductorModel:
+    """Return the solved one-layer boundary-element model, for MEG."""
+
+    def write(path: Path) -> None:
+        skull = _inner_skull()
+        with _subjects_dir({"bem/inner_skull.surf": (1e3 * skull["rr"], skull["tris"])}) as folder:
+            model = mne.make_bem_model(SUBJECT, ico=3, conductivity=[0.3], subjects_dir=folder)
+        mne.write_bem_solution(path, mne.make_bem_solution(model))
+
+    with mne.use_log_level("error"):
+        return mne.read_bem_solution(cached_file("bem-sol.fif", write))
+
+
+@cache
+def _surfaces() -> mne.SourceSpaces:
+    def write(path: Path) -> None:
+        # Imported here because it is slow, and a warm cache does without it.
+        from nilearn.datasets import load_fsaverage
+
+        parts = load_fsaverage("fsaverage5")["white_matter"].parts
+        meshes = {f"surf/{side[0]}h.white": (m.coordinates, m.faces) for side, m in parts.items()}
+        with _subjects_dir(meshes) as folder:
+            src = mne.setup_source_space(SUBJECT, "all", subjects_dir=folder, add_dist=False)
+        src.save(path)
+
+    with mne.use_log_level("error"):
+        return mne.read_source_spaces(cached_file("src.fif", write))
+
+
+@cache
+def _inner_skull() -> dict:
+    return mne.read_bem_surfaces(_MNE_DATA / "fsaverage-inner_skull-bem.fif", verbose="error")[0]
+
+
+@contextmanager
+def _subjects_dir(meshes: dict[str, tuple[Floats, Indices]]) -> Iterator[str]:
+    """Lay out meshes (in mm) as FreeSurfer does, the only form in which MNE takes them."""
+    with TemporaryDirectory() as folder:
+        for name, mesh in meshes.items():
+            path = Path(folder, SUBJECT, name)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            mne.write_surface(path, *mesh)
+        yield folder
+
+
+def _spread(points: Floats, n: int) -> Indices:
+    """Pick n points, each the farthest from those before it."""
+    axes = np.ascontiguousarray(points.T)
+    gaps = np.full(len(points), np.inf)
+    picked = np.empty(n, dtype=np.intp)
+    for i in range(n):
+        picked[i] = gaps.argmax()
+        np.minimum(gaps, ((axes - axes[:, picked[i], None]) ** 2).sum(axis=0), out=gaps)
+    return np.sort(picked)

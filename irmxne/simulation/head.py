@@ -1,0 +1,127 @@
+"""The sensors around the embedded head, and the forward model that solvers are given."""
+
+from functools import cache, lru_cache
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.transforms import Transform, apply_trans
+
+from irmxne.problem import Floats
+from irmxne.simulation import anatomy
+from irmxne.simulation.cache import cached_file
+
+SFREQ_HZ = 600.0
+LOWPASS_HZ = 40.0
+HIGHPASS_HZ = 0.1
+TIMES = np.arange(-120, 301) / SFREQ_HZ
+BASELINE = TIMES <= 0
+TMIN, TMAX = 30 / SFREQ_HZ, 100 / SFREQ_HZ
+WINDOW = (TIMES >= TMIN) & (TIMES <= TMAX)
+
+CHANNEL_TYPES = {
+    "meg": ["mag", "grad"],
+    "mag": ["mag"],
+    "grad": ["grad"],
+    "eeg": ["eeg"],
+    "meg+eeg": ["mag", "grad", "eeg"],
+}
+_SHELLS = (0.90, 0.92, 0.97, 1.0)  # brain, fluid, skull and scalp, as shares of the radius
+
+
+@cache
+def sensor_info(sensors: str) -> mne.Info:
+    """Return the 306 Neuromag channels, 64 electrodes, or a part of them. Do not modify it."""
+    if sensors != "meg+eeg":
+        info = sensor_info("meg+eeg")
+        kept = np.isin(info.get_channel_types(), CHANNEL_TYPES[sensors])
+        return mne.pick_info(info, np.flatnonzero(kept), verbose="error")
+    meg = mne.channels.read_meg_canonical_info("neuromag")
+    cap = mne.channels.make_standard_montage("biosemi64").get_positions()["ch_pos"]
+    info = mne.create_info(
+        meg.ch_names + list(cap), SFREQ_HZ, meg.get_channel_types() + ["eeg"] * len(cap)
+    )
+    for channel, coil in zip(info["chs"], meg["chs"], strict=False):
+        channel.update(loc=coil["loc"].copy(), coil_type=coil["coil_type"])
+    centre = sphere_model()["r0"]
+    electrodes = {name: onto_scalp(centre + direction) for name, direction in cap.items()}
+    info.set_montage(mne.channels.make_dig_montage(electrodes, coord_frame="head"), verbose="error")
+    # The canonical helmet is centred on the head's origin, which is inside the skull.
+    info["dev_head_t"] = Transform("meg", "head", mne.transforms.translation(z=0.06))
+    return info
+
+
+@lru_cache(maxsize=8)
+def sphere_model(skull_conductivity: float = 1.0) -> mne.bem.ConductorModel:
+    """Return four shells around the cortex, for EEG; the skull's conductivity is relative."""
+    cortex = anatomy.cortex()
+    reach = np.linalg.norm(cortex.positions - cortex.centre, axis=1).max() + 0.003
+    return mne.make_sphere_model(
+        r0=apply_trans(anatomy.mri_to_head(), cortex.centre),
+        head_radius=reach / _SHELLS[0],
+        relative_radii=_SHELLS,
+        sigmas=(0.33, 1.0, 0.004 * skull_conductivity, 0.33),
+        verbose="error",
+    )
+
+
+def onto_scalp(point: Floats) -> Floats:
+    """Move a point (head frame) along its radius onto the outer shell."""
+    sphere = sphere_model()
+    direction = point - sphere["r0"]
+    return sphere["r0"] + sphere.radius * direction / np.linalg.norm(direction)
+
+
+def forward_model(sensors: str, n_locations: int) -> mne.Forward:
+    """Return a new copy of the free-orientation forward of these sensors."""
+    return _forward(sensors, n_locations).copy()
+
+
+def set_gain(forward: mne.Forward, gain: Floats) -> None:
+    """Overwrite the first rows of a free-orientation forward."""
+    # MNE saves and converts from the second copy.
+    forward["sol"]["data"][: len(gain)] = forward["_orig_sol"][: len(gain)] = gain
+
+
+@lru_cache(maxsize=2)
+def _forward(sensors: str, n_locations: int) -> mne.Forward:
+    def write(path: Path) -> None:
+        info, src = sensor_info(sensors), anatomy.source_space(n_locations)
+        trans = Transform("mri", "head", anatomy.mri_to_head())
+        if sensors == "meg":
+            forward = mne.make_forward_solution(info, trans, src, anatomy.skull_model())
+        else:
+            forward = _sphere_forward(info, trans, src)
+        if sensors == "meg+eeg":  # MNE takes one conductor a call
+            set_gain(forward, _forward("meg", n_locations)["sol"]["data"])
+        mne.write_forward_solution(path, forward)
+
+    with mne.use_log_level("error"):
+        if sensors in ("mag", "grad"):
+            return mne.pick_types_forward(_forward("meg", n_locations), meg=sensors)
+        return mne.read_forward_solution(cached_file(f"{sensors}-{n_locations}-fwd.fif", write))
+
+
+def _sphere_forward(info: mne.Info, trans: Transform, src: mne.SourceSpaces) -> mne.Forward:
+    # MNE drops the locations whose MRI coordinates lie outside the sphere, which is in the head
+    # frame. It keeps the right ones when both frames are the same.
+    for hemisphere in src:
+        hemisphere["rr"] = apply_trans(trans, hemisphere["rr"])
+        hemisphere["nn"] = apply_trans(trans, hemisphere["nn"], move=False)
+    forward = mne.make_forward_solution(info, None, src, sphere_model())
+    forward["mri_head_t"]["trans"][:] = forward["info"]["mri_head_t"]["trans"][:] = trans["trans"]
+    return forward
+
+
+def maxwell_filter(sensors: str) -> tuple[Floats, mne.Info]:
+    """Return Maxwell filtering as a matrix, and the info that records its rank."""
+
+    def write(path: Path) -> None:
+        info = sensor_info(sensors)
+        impulses = mne.io.RawArray(np.eye(info["nchan"]), info)
+        filtered = mne.preprocessing.maxwell_filter(impulses, origin=sphere_model()["r0"])
+        filtered.save(path, fmt="double")
+
+    with mne.use_log_level("error"):
+        filtered = mne.io.read_raw_fif(cached_file(f"{sensors}-sss_raw.fif", write))
+        return filtered.get_data(), filtered.info

@@ -1,0 +1,157 @@
+"""The simulator's knobs, and their named settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from numbers import Integral, Real
+from types import MappingProxyType
+from typing import Any
+
+_CHOICES = {
+    "sensors": ("meg", "mag", "grad", "eeg", "meg+eeg"),
+    "places": ("random", "deep", "auditory"),
+    "noise": ("realistic", "white"),
+    "on_grid": (False, True),
+    "maxwell": (False, True),
+}
+_RANGES = {
+    "n_sources": (0, 5),
+    "amplitude_nam": (0.0, 10_000.0),
+    "weakest_share": (0.01, 1.0),
+    "correlation": (-1.0, 1.0),
+    "separation_mm": (5.0, 60.0),
+    "patch_radius_mm": (0.0, 30.0),
+    "shift_mm": (0.0, 10.0),
+    "turn_deg": (0.0, 10.0),
+    "skull_conductivity": (0.1, 10.0),
+    "n_trials": (1, 10_000),
+    "nonstationarity": (0.0, 1.5),
+    "covariance_trials": (30, 100_000),
+}
+_OPTIONAL = ("correlation", "separation_mm", "covariance_trials")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A setting of the simulator's knobs.
+
+    Attributes
+    ----------
+    sensors : {"meg", "mag", "grad", "eeg", "meg+eeg"}
+    n_sources : int
+        From 0 to 5; at most 2 when ``places="auditory"``.
+    places : {"random", "deep", "auditory"}
+        Drawn up to 30 mm below the skull; 30 to 45 mm below it; or in the left, then the
+        right, auditory cortex.
+    amplitude_nam : float
+        The peak moment of the first and strongest source, summed over its patch.
+    weakest_share : float
+        The last source's peak as a share of the first's; the others lie evenly between.
+    correlation : float or None
+        The cosine, over the window, between the first time course and each other one.
+        None draws them independently.
+    separation_mm : float or None
+        The distance from each source to its nearest forerunner, within 10%.
+        None keeps them at least 30 mm apart.
+    patch_radius_mm : float
+        The extent of a source along the cortex; 0 is a dipole.
+    on_grid : bool
+        Whether the sources lie on the forward's locations.
+    shift_mm, turn_deg : float
+        How far the head is from where the forward has it, in a random direction.
+    skull_conductivity : float
+        The skull's true conductivity over the forward's. It changes EEG alone.
+    n_trials : int
+        The number of trials in the average.
+    noise : {"realistic", "white"}
+        White noise has the same spatial covariance, but is stationary and white in time.
+    nonstationarity : float
+        The standard deviation of the log amplitude of background rhythms; 0 is stationary.
+    covariance_trials : int or None
+        The number of 200 ms baselines behind the covariance. None gives the exact one.
+    maxwell : bool
+        Whether the data are Maxwell-filtered, which leaves MEG a rank of about 70.
+    """
+
+    sensors: str = "meg"
+    n_sources: int = 2
+    places: str = "random"
+    amplitude_nam: float = 40.0
+    weakest_share: float = 0.7
+    correlation: float | None = None
+    separation_mm: float | None = None
+    patch_radius_mm: float = 0.0
+    on_grid: bool = False
+    shift_mm: float = 2.0
+    turn_deg: float = 1.5
+    skull_conductivity: float = 1.0
+    n_trials: int = 60
+    noise: str = "realistic"
+    nonstationarity: float = 0.7
+    covariance_trials: int | None = 130
+    maxwell: bool = False
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in choices:
+                raise ValueError(f"{name} must be one of {list(choices)}, not {value!r}.")
+        for name, (low, high) in _RANGES.items():
+            if (value := getattr(self, name)) is not None or name not in _OPTIONAL:
+                check_range(name, value, low, high)
+        if self.places == "auditory" and (self.n_sources > 2 or self.separation_mm is not None):
+            raise ValueError(
+                "places='auditory' has two sites: use places='random' for more than two sources "
+                "or for a separation_mm."
+            )
+        if self.maxwell and "meg" not in self.sensors:
+            raise ValueError("maxwell=True needs all MEG channels: use sensors='meg' or 'meg+eeg'.")
+
+
+def check_range(name: str, value: Any, low: float, high: float) -> None:
+    """Refuse a value outside the range, or a fraction where ``low`` is an integer."""
+    kind, noun = (Integral, "an integer") if isinstance(low, int) else (Real, "a number")
+    if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
+        raise ValueError(f"{name} must be {noun} from {low:,} to {high:,}, not {value!r}.")
+
+
+_AUDITORY = Scenario(places="auditory", patch_radius_mm=8.0)
+
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "paper": Scenario(
+            places="auditory",
+            weakest_share=1.0,
+            on_grid=True,
+            shift_mm=0.0,
+            turn_deg=0.0,
+            n_trials=50,
+            noise="white",
+            covariance_trials=None,
+        ),
+        "noise-only": Scenario(n_sources=0),
+        "auditory-55": replace(_AUDITORY, sensors="mag", n_trials=55, amplitude_nam=60.0),
+        "auditory-6": replace(_AUDITORY, n_trials=6, amplitude_nam=60.0),
+        "many-trials": Scenario(n_trials=2_000, amplitude_nam=20.0),
+        "five-sources": Scenario(n_sources=5, n_trials=100),
+        "correlated": Scenario(n_sources=3, correlation=0.95),
+        "close": Scenario(separation_mm=20.0, n_trials=100),
+        "deep": Scenario(n_sources=1, places="deep", amplitude_nam=60.0, n_trials=100),
+        "unequal": Scenario(n_sources=3, amplitude_nam=80.0, weakest_share=0.25),
+        "patches": Scenario(patch_radius_mm=12.0, amplitude_nam=80.0),
+        "misplaced": Scenario(shift_mm=5.0, turn_deg=3.0),
+        "maxwell": Scenario(maxwell=True, covariance_trials=60),
+        "eeg": Scenario(sensors="eeg", skull_conductivity=1.5, n_trials=200),
+        "meg-eeg": Scenario(sensors="meg+eeg", n_sources=3, skull_conductivity=2.0),
+    }
+)
+
+
+def resolve(scenario: str | Scenario, knobs: Mapping[str, Any]) -> Scenario:
+    """Return a scenario, given by name or by value, with some knobs changed."""
+    if isinstance(scenario, str) and scenario in SCENARIOS:
+        scenario = SCENARIOS[scenario]
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"Unknown scenario {scenario!r}; choose from {', '.join(SCENARIOS)}.")
+    known = [field.name for field in fields(Scenario)]
+    if unknown := sorted(set(knobs) - set(known)):
+        raise ValueError(f"Unknown knob {', '.join(unknown)}; choose from {', '.join(known)}.")
+    return replace(scenario, **knobs)
