@@ -1,0 +1,14 @@
+# The README's comparison: the paper's three selectors on its simulation, at its size.
+#   benchopt run . --config configs/quick.yml
+dataset:
+  - Simulated:
+      scenario: paper
+      amplitude_nam: [20, 40, 80]
+solver:
+  - SURE
+  - Spatial-CV
+  - Lambda-MAP[update=published]  # beta is the paper's: 10 on simulations, 5 on recordings
+  - Oracle
+seed: 0
+no-timeout: true
+output: quick

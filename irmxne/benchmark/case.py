@@ -1,0 +1,83 @@
+"""One problem of the benchmark: described by a dataset, and built only when a solver needs it."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from irmxne.problem import Floats, Indices, Problem
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class TrueSources:
+    """The truth, on the problem's window; ``signal`` is whitened like M."""
+
+    positions_mm: Floats
+    time_courses: Floats
+    signal: Floats
+    grid_indices: Indices | None
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """A problem, and what only the objective may know about it.
+
+    ``to_mni`` is the 4 x 4 affine, in mm, from the problem's positions to the
+    template, if it is known. ``sure`` remembers the objective's own SURE values.
+    """
+
+    problem: Problem
+    truth: TrueSources | None = None
+    to_mni: Floats | None = None
+    auditory: bool = False
+    sure: dict[tuple[float, str, int], float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The columns that say which problem a row belongs to."""
+
+    kind: str
+    scenario: str
+    simulated: bool = False
+    subject: str = ""
+    condition: str = ""
+    amplitude_nam: float = np.nan
+    seed: float = np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A recipe for a problem; cases with the same ``key`` give the same data."""
+
+    key: str
+    labels: Labels
+    build: Callable[[], Data]
+
+    def load(self) -> Data | str:
+        """Return the data, or what is wrong with a cohort's subject.
+
+        A process keeps only the last case, which serves all the solvers in turn.
+        """
+        if (data := _last.get(self.key)) is None:
+            _last.clear()
+            data = _last[self.key] = self._build()
+        return data
+
+    def _build(self) -> Data | str:
+        try:
+            # Rounding, and so a near-tie between sources, depends on the number of threads.
+            with threadpool_limits(1):
+                return self.build()
+        except Exception as error:
+            if self.labels.kind != "cohort" or isinstance(error, MemoryError):
+                raise
+            logger.warning("%s is left out: %s", self.labels.subject, error)
+            return str(error) or type(error).__name__
+
+
+_last: dict[str, Data | str] = {}

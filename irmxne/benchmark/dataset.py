@@ -1,0 +1,118 @@
+"""The base of the datasets that are read from files."""
+
+import os
+from abc import abstractmethod
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from benchopt import BaseDataset
+
+from irmxne.benchmark import fingerprint
+from irmxne.benchmark.case import Case, Data, Labels
+from irmxne.benchmark.parameters import changed, label
+from irmxne.meeg.files import read_recording
+from irmxne.problem import Floats, Problem
+
+ANALYSIS: dict[str, list[Any]] = {
+    "condition": [None],
+    "tmin": [None],
+    "tmax": [None],
+    "picks": [None],
+    "loose": ["auto"],
+    "depth": [0.9],
+    "rank": [None],
+    "subjects_dir": [None],
+    "auditory": [False],
+}
+
+
+def as_path(text: object) -> Path:
+    """Return an absolute path; a name that only happens to start with ~ is left alone."""
+    return Path(os.path.expanduser(str(text))).absolute()  # noqa: PTH111
+
+
+class FileDataset(BaseDataset):
+    """A recording on disk. Subclasses have at least the parameters of ``ANALYSIS``."""
+
+    @abstractmethod
+    def files(self) -> tuple[Path, Path, Path | None]:
+        """Return the evoked, forward and covariance files."""
+
+    @abstractmethod
+    def labels(self) -> Labels:
+        """Return the columns that name this recording."""
+
+    def absent(self) -> str | None:
+        """Return why there is nothing to read, in which case the dataset is skipped."""
+        return None
+
+    def condition_text(self) -> str:
+        """Return the condition as the user gave it."""
+        return "" if self.condition is None else str(self.condition)
+
+    def anatomy(self) -> Path | None:
+        """Return the FreeSurfer subjects folder."""
+        return None if self.subjects_dir is None else as_path(self.subjects_dir)
+
+    def inputs(self) -> list[Path]:
+        """Return every file that the results depend on."""
+        folder = self.anatomy()
+        own = f"{self.labels().subject.split('_')[0]}/mri/transforms/talairach.xfm"
+        if folder is None:
+            transforms = []
+        elif (folder / own).exists():
+            transforms = [folder / own]
+        else:
+            transforms = sorted(folder.glob("*/mri/transforms/talairach.xfm"))
+        return [*filter(None, self.files()), *transforms]
+
+    def __repr__(self) -> str:
+        if self.absent():
+            return self.name
+        labels = self.labels()
+        shown = changed({key: self._parameters[key] for key in ANALYSIS}, self.parameters)
+        shown.pop("subjects_dir", None)
+        # benchopt's cache does not see the files, but it sees this label.
+        content = fingerprint.digest(fingerprint.of_files(self.inputs()), self._parameters)
+        name = f"Simulated {self.name.lower()}" if labels.simulated else self.name
+        return label(name, {"subject": labels.subject, **shown, "data": content})
+
+    def get_data(self) -> dict[str, Any]:
+        if reason := self.absent():
+            return {"case": None, "reason": reason}
+        case = Case(repr(self), self.labels(), self._read)
+        if case.labels.kind != "cohort":
+            # Bad input stops the run once and at once, not at every solver.
+            case.load()
+        return {"case": case}
+
+    def _read(self) -> Data:
+        evoked, forward, noise_cov = read_recording(*self.files(), self.condition)
+        if self.picks is not None:
+            evoked.pick(self.picks)
+        to_mni = _to_mni(forward, self.anatomy())
+        if self.auditory and to_mni is None:
+            raise ValueError(
+                "The auditory scores need the subject's Talairach transform: "
+                "give subjects_dir, or set auditory to false."
+            )
+        window = self.tmin, self.tmax
+        problem = Problem.from_mne(
+            evoked, forward, noise_cov, *window, self.loose, self.depth, self.rank
+        )
+        return Data(problem, to_mni=to_mni, auditory=bool(self.auditory))
+
+
+def _to_mni(forward: mne.Forward, subjects_dir: Path | None) -> Floats | None:
+    subject = forward["src"][0].get("subject_his_id")
+    if subject == "fsaverage":
+        return np.eye(4)
+    if subjects_dir is None:
+        return None
+    if subject is None:
+        raise ValueError("The forward names no FreeSurfer subject: leave out subjects_dir.")
+    affine = mne.read_talxfm(subject, subjects_dir, verbose="error")["trans"].copy()
+    affine[:3, 3] *= 1e3
+    return affine
