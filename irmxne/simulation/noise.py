@@ -36,9 +36,11 @@ class _Part:
     envelope: Floats | float = 1.0  # (generators, times), in the averaged trials
 
 
-def draw_noise(rng: np.random.Generator, scenario: Scenario) -> tuple[Floats, Floats]:
+def draw_noise(
+    rng: np.random.Generator, scenario: Scenario, take: int = 0
+) -> tuple[Floats, Floats]:
     """Return the average's noise before baseline correction, and one trial's covariance."""
-    subject_rng, noise_rng, covariance_rng = rng.spawn(3)
+    subject_rng, covariance_rng, *_, noise_rng = rng.spawn(3 + take)
     parts = _draw_parts(subject_rng, scenario)
     covariance = np.sum([part.mixing @ part.mixing.T for part in parts], axis=0)
     root = np.linalg.cholesky(covariance)

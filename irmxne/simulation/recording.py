@@ -1,5 +1,6 @@
 """One simulated average, as MNE objects, with its truth."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -104,8 +105,12 @@ def record(
     forward: mne.Forward,
     cleaning: Floats,
     info: mne.Info,
+    take: int = 0,
 ) -> Simulation:
-    """Draw sources and noise, and pass them through the matrix of the preprocessing."""
+    """Draw sources and noise, and pass them through the matrix of the preprocessing.
+
+    Another ``take`` from the same seed differs in the noise of its average alone.
+    """
     place_rng, wave_rng, move_rng, noise_rng = rng.spawn(4)
     left, right = forward["src"]
     grid = np.concatenate([left["vertno"], left["np"] + right["vertno"]])
@@ -119,7 +124,7 @@ def record(
         patterns = _true_patterns(move_rng, scenario, info, vertices, offsets)
     time_courses_nam = sources.draw_time_courses_nam(wave_rng, scenario)
     signal = cleaning @ patterns @ (1e-9 * time_courses_nam)
-    noise, covariance = draw_noise(noise_rng, scenario)
+    noise, covariance = draw_noise(noise_rng, scenario, take)
 
     evoked = _as_evoked(signal + cleaning @ noise, info, scenario.n_trials)
     if scenario.noise != "white":  # white noise has no drift, and would no longer be white
@@ -128,7 +133,7 @@ def record(
         cleaning @ covariance @ cleaning.T,
         list(info.ch_names),
         bads=[],
-        projs=[projector.copy() for projector in info["projs"]],
+        projs=deepcopy(info["projs"]),
         nfree=int((scenario.covariance_trials or 100_000) * head.BASELINE.sum()),
         verbose="error",
     )
