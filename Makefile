@@ -1,0 +1,46 @@
+# Every target sets up .venv as far as it needs. Needs Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+JOBS ?= 2
+BIN := $(VENV)/bin
+# One thread a process, since the tests run in parallel.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile
+
+.PHONY: quick paper leaderboard test test-slow lint test-benchopt
+
+quick: $(VENV)/.installed
+	$(BIN)/benchopt run . --config configs/quick.yml --no-display
+
+paper: $(VENV)/.installed
+leaderboard: $(VENV)/.installed-dev
+paper leaderboard:
+	$(BIN)/irmxne bench outputs/$@ --config $@ --jobs $(JOBS) --overwrite
+	$(BIN)/irmxne report outputs/$@/results.parquet outputs/$@ --overwrite
+
+test: $(VENV)/.installed-dev
+	$(PYTEST)
+
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow
+
+test-benchopt: $(VENV)/.installed-dev
+	$(ONE_THREAD) $(BIN)/benchopt test . --skip-env
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("Needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+# Byte-compiling every dependency would take longer than the quick comparison.
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --no-compile --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --no-compile --editable '.[dev]'
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,98 @@
+"""What a command shows: progress and warnings as they come, and any failure as one line."""
+
+import _thread
+import logging
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+logger = logging.getLogger("irmxne")
+
+
+def guarded(command: Callable[[], None], debug: bool) -> int:
+    """Run the command and return the exit status: 0, 1 on failure, 128 + a signal's number."""
+    with _messages_on_stderr(), _stop_on_signals() as received:
+        try:
+            command()
+        except (Exception, KeyboardInterrupt) as error:
+            if debug:
+                raise
+            # Compiled libraries turn an interruption into errors of their own.
+            logger.error("interrupted" if received else _explain(error))
+            return 128 + received[0] if received else 1
+    return 0
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yield a list that gathers the distinct warnings shown during the block."""
+    seen: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.getMessage() not in seen:
+                seen.append(record.getMessage())
+
+    logger.addHandler(handler := Collector(logging.WARNING))
+    try:
+        yield seen
+    finally:
+        logger.removeHandler(handler)
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "Out of memory: use a coarser source space, a shorter window or fewer jobs."
+    if isinstance(error, ValueError | OSError):
+        return str(error)
+    return f"{type(error).__name__}: {error} (--debug shows where)"
+
+
+class _OneLine(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        return f"irmxne: {level}{' '.join(record.getMessage().splitlines())}"
+
+
+@contextmanager
+def _messages_on_stderr() -> Iterator[None]:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine())
+    with ExitStack() as undo, warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
+        undo.callback(logger.setLevel, logger.level)
+        undo.callback(logger.removeHandler, handler)
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        yield
+
+
+@contextmanager
+def _stop_on_signals() -> Iterator[list[int]]:
+    """Make Ctrl-C and a scheduler's SIGTERM unwind the stack, and yield those received."""
+    received: list[int] = []
+    report_ignored = sys.unraisablehook
+
+    def stop(number: int, _frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    def stop_again(ignored: Any) -> None:
+        # Python drops an exception that is raised in a callback, as while numba compiles.
+        if ignored.exc_type is KeyboardInterrupt:
+            timer = threading.Timer(0.1, _thread.interrupt_main, (signal.SIGTERM,))
+            timer.daemon = True
+            timer.start()
+        else:
+            report_ignored(ignored)
+
+    with ExitStack() as undo:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            undo.callback(signal.signal, number, signal.signal(number, stop))
+        undo.callback(setattr, sys, "unraisablehook", report_ignored)
+        sys.unraisablehook = stop_again
+        yield received

@@ -1,0 +1,151 @@
+"""The commands' arguments. Imports nothing heavy."""
+
+import argparse
+import math
+import os
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from irmxne import __version__
+
+DEFAULT_SELECTOR = "sure"
+# The settings that turn a recording into a problem, named as in Problem.from_mne.
+PREPARATION = {"tmin": None, "tmax": None, "loose": "auto", "depth": 0.9, "rank": None}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"irmxne: error: {message} (see `{self.prog} --help`)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line."""
+    parser = _Parser(
+        prog="irmxne",
+        description="Sparse M/EEG source imaging with an automatic lambda.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"irmxne {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, add_arguments in (
+        ("fit", "Localise the sources of one recording.", _add_fit),
+        ("bench", "Compare the ways to choose lambda, and leave a dashboard.", _add_bench),
+        ("report", "Make tables and figures from benchmark results.", _add_report),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        add_arguments(command)
+        command.add_argument(
+            "--overwrite", action="store_true", help="replace earlier outputs of this command"
+        )
+        command.add_argument("--debug", action="store_true", help="show an error's traceback")
+    return parser
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=_path, metavar="DIR", help="where the outputs go")
+    _add_recording(parser, required=True)
+    rule = parser.add_mutually_exclusive_group()
+    rule.add_argument(
+        "--selector",
+        metavar="NAME",
+        help=f"how lambda is chosen: auto, sure, spatial-cv... (default: {DEFAULT_SELECTOR})",
+    )
+    rule.add_argument("--ratio", type=_ratio, help="fix lambda / lambda_max instead, from 0 to 1")
+    parser.add_argument(
+        "--seed", type=_natural, default=0, help="seed of the selector's draws (default: 0)"
+    )
+
+
+def _add_bench(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=_path, metavar="DIR", help="where the outputs go")
+    _add_recording(parser, required=False)
+    parser.add_argument(
+        "--config",
+        default="quick",
+        help="quick (the default), paper, leaderboard, or a benchopt run configuration file; "
+        "a recording replaces its datasets",
+    )
+    parser.add_argument("-j", "--jobs", type=_count, metavar="N", help="parallel processes")
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "results", type=_path, nargs="+", metavar="RESULTS", help="results files (.parquet)"
+    )
+    parser.add_argument("folder", type=_path, metavar="DIR", help="where the outputs go")
+
+
+def _add_recording(parser: argparse.ArgumentParser, required: bool) -> None:
+    add = parser.add_argument_group(
+        "the recording" if required else "your own recording"
+    ).add_argument
+    file: dict[str, Any] = {"type": _path, "metavar": "FILE"}
+    add("--evoked", required=required, help="averages (-ave.fif) or epochs (-epo.fif)", **file)
+    add("--forward", required=required, help="forward solution (-fwd.fif)", **file)
+    add("--cov", help="one trial's noise covariance (-cov.fif); optional with epochs", **file)
+    add("--condition", help="name, or index from 0, if the file holds several")
+    add("--picks", choices=("meg", "mag", "grad", "eeg"), help="use these sensors only")
+    add("--tmin", type=_number, metavar="SECONDS", help="start of the window (default: the data's)")
+    add("--tmax", type=_number, metavar="SECONDS", help="end of the window (default: the data's)")
+    add("--loose", type=_loose, help="0 for fixed orientations to 1 for free (default: auto)")
+    add("--depth", type=_number, help="depth weighting; 0 for none (default: 0.9)")
+    add("--rank", type=_rank, help="info, full, or as in meg=70,eeg=59 (default: estimated)")
+    add(
+        "--subjects-dir",
+        type=_path,
+        metavar="DIR",
+        help="FreeSurfer's subjects folder, for the subject's MRI and MNI coordinates",
+    )
+    parser.set_defaults(**PREPARATION)
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    # Shells leave the ~ of --evoked=~/file as it is.
+    return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a plain number such as 0.05, not {text!r}")
+
+
+def _ratio(text: str) -> float:
+    if not 0 < (value := _number(text)) <= 1:
+        raise argparse.ArgumentTypeError(
+            f"expected a share above 0 and up to 1 (MNE's alpha / 100), not {text!r}"
+        )
+    return value
+
+
+def _natural(text: str, least: int = 0) -> int:
+    if not text.isdecimal() or int(text) < least:
+        raise argparse.ArgumentTypeError(f"expected a whole number from {least} up, not {text!r}")
+    return int(text)
+
+
+def _count(text: str) -> int:
+    return _natural(text, least=1)
+
+
+def _loose(text: str) -> float | str:
+    return text if text == "auto" else _number(text)
+
+
+def _rank(text: str) -> str | dict[str, int]:
+    if text in ("info", "full"):
+        return text
+    ranks = {}
+    for part in text.lower().split(","):
+        if not (match := re.fullmatch(r"\s*(meg|mag|grad|eeg)\s*=\s*([1-9]\d*)\s*", part)):
+            raise argparse.ArgumentTypeError(
+                f"expected info, full, or ranks as in meg=70,eeg=59, not {text!r}"
+            )
+        ranks[match[1]] = int(match[2])
+    return ranks
