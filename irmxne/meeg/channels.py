@@ -90,6 +90,17 @@ def respell_projectors(
     ]
 
 
+def snapshot(evoked: mne.Evoked) -> mne.Evoked:
+    """Return a copy whose projectors name their channels as it does, in lists of their own.
+
+    MNE's copies share those lists: renaming the channels of one misspells the others' projectors.
+    """
+    copy = evoked.copy()
+    for proj in copy.info["projs"]:
+        proj["data"]["col_names"] = respell(proj["data"]["col_names"], copy.ch_names)
+    return copy
+
+
 def listed(names: Iterable[str], most: int = 4) -> str:
     """Name the first few channels, for a message."""
     names = list(names)
@@ -143,5 +154,5 @@ def _check_compensation(info: mne.Info, forward: mne.Forward, channels: Channels
         raise ValueError(
             f"The evoked has compensation grade {of_data} and the forward {of_forward}. Compute "
             "the forward and the covariance from data at the evoked's grade, or call "
-            f"apply_gradient_compensation({of_forward}) on the data."
+            f"apply_gradient_compensation({of_forward}) on the raw data."
         )

@@ -68,6 +68,7 @@ def weighted_gain(
     return gain.T, weights
 
 
+@np.errstate(invalid="ignore")  # the caller names what is not finite
 def _whitened(
     forward: mne.Forward, rows: Indices, whitener: Floats, orientations: Orientations
 ) -> tuple[Floats, Floats]:

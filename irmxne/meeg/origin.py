@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from irmxne.meeg._mne_private import make_projector
-from irmxne.meeg.channels import Channels, listed, respell, respell_projectors
+from irmxne.meeg.channels import Channels, listed, respell
 from irmxne.meeg.orientations import forward_axes
 from irmxne.problem import Estimate, Floats, Indices
 
@@ -39,6 +39,8 @@ class Origin:
         The direction of each column of G, in the head frame.
     weights : ndarray, shape (n_locations, n_orient)
         The A m that one unit of X stands for.
+    settings : dict
+        ``loose``, ``depth`` and ``rank``, as given.
     """
 
     recording: mne.Evoked
@@ -49,6 +51,7 @@ class Origin:
     window: slice
     axes: Floats
     weights: Floats
+    settings: dict[str, Any]
 
     @cached_property
     def evoked(self) -> mne.Evoked:
@@ -136,7 +139,7 @@ class Origin:
         """Return the sources' field over the window, under the projectors the data have had."""
         currents = self._currents(estimate).reshape(-1, len(self.times))
         applied = [proj for proj in self.evoked.info["projs"] if proj["active"]]
-        projector = make_projector(respell_projectors(applied, self.ch_names), self.ch_names)[0]
+        projector = make_projector(applied, self.ch_names)[0]
         fitted = self.evoked.copy().crop(self.times[0], self.times[-1], verbose="error")
         fitted.data = projector @ self._lead_field(estimate.support) @ currents
         return fitted

@@ -7,7 +7,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from irmxne.limits import check_size
-from irmxne.meeg.channels import Channels, listed, match_channels
+from irmxne.meeg.channels import Channels, listed, match_channels, snapshot
 from irmxne.meeg.gain import Depth, resolve_depth, weighted_gain
 from irmxne.meeg.orientations import Loose, orient, resolve_loose
 from irmxne.meeg.origin import Origin
@@ -28,7 +28,7 @@ def prepare_problem(
     rank: Rank = None,
 ) -> Problem:
     """Do the work of :meth:`irmxne.Problem.from_mne`."""
-    _check_inputs(evoked, forward, noise_cov)
+    check_inputs(evoked, forward, noise_cov)
     window = _window(evoked, tmin, tmax)
     looseness, depth_settings = resolve_loose(forward, loose), resolve_depth(depth)
     channels = match_channels(evoked.info, forward, noise_cov)
@@ -49,7 +49,15 @@ def prepare_problem(
     orientations = orient(forward, looseness)
     G, weights = weighted_gain(forward, channels, whitener, orientations, depth_settings)
     origin = Origin(
-        evoked.copy(), forward, noise_cov, channels, whitener, window, orientations.axes, weights
+        snapshot(evoked),
+        forward,
+        noise_cov,
+        channels,
+        whitener,
+        window,
+        orientations.axes,
+        weights,
+        {"loose": loose, "depth": depth, "rank": rank},
     )
     return Problem(
         G,
@@ -84,7 +92,8 @@ def finite_data(evoked: mne.Evoked, channels: Channels, samples: slice) -> Float
     return data
 
 
-def _check_inputs(evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance) -> None:
+def check_inputs(evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance) -> None:
+    """Refuse objects of the wrong kind, and an evoked that contradicts itself."""
     for name, given, expected, remedy in (
         ("evoked", evoked, mne.Evoked, "epochs.average() or mne.read_evokeds(path, condition)"),
         ("forward", forward, mne.Forward, "mne.read_forward_solution(path)"),

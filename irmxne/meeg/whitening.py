@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from irmxne.meeg._mne_private import make_projector
-from irmxne.meeg.channels import MEG_TYPES, Channels, listed, respell_projectors
+from irmxne.meeg.channels import ELECTRODE_TYPES, MEG_TYPES, Channels, listed, respell_projectors
 from irmxne.problem import Floats, Indices
 
 Rank = str | dict[str, int] | None
@@ -28,23 +28,22 @@ def make_whitener(
 
     MEG and each kind of electrode are whitened apart, by rising eigenvalue, as in MNE.
     """
-    if not (rank is None or isinstance(rank, dict) or rank in ("info", "full")):
-        raise ValueError(
-            f"rank must be None, 'info', 'full' or a dict such as {{'meg': 70}}, not {rank!r}."
-        )
+    types = np.array(channels.types)
+    groups = _groups(types)
+    _check_rank(rank, list(groups))
     covariance = _covariance(noise_cov, channels)
     projs = respell_projectors([*info["projs"], *noise_cov["projs"]], info["ch_names"])
     projector, n_removed, _ = make_projector(projs, channels.names)
     if n_removed:
         covariance = projector @ (covariance @ projector.T)
     whitener = np.zeros_like(covariance)
-    types = np.array(channels.types)
-    for kind, rows in _groups(types).items():
+    for kind, rows in groups.items():
         block = covariance[np.ix_(rows, rows)]
         variances, directions = linalg.eigh(block, check_finite=False, driver="evd")
-        mixed = len(set(types[rows])) > 1
-        spectrum = _balanced_spectrum(block, types[rows]) if mixed else variances
         n_free = round(projector[rows, rows].sum())
+        # Units can only blur the rank if some variances come near rounding error.
+        blurred = kind == "meg" and variances[-n_free] < 1e-9 * variances[-1]
+        spectrum = _balanced_spectrum(block, types[rows]) if blurred else variances
         header = _maxwell_rank(info, len(rows) - n_free) if kind in ("meg", *MEG_TYPES) else None
         asked = _asked_rank(rank, kind, len(rows), min(header or n_free, n_free))
         n_kept = min(_settle_rank(kind, spectrum[::-1], asked, header), int(np.sum(variances > 0)))
@@ -64,6 +63,17 @@ def check_noise_level(baseline: Floats, nave: float, sfreq: float) -> None:
             "the covariance is that of single trials, in the data's units and filtered like "
             "them, that evoked.nave is right, and that the evoked is baseline-corrected."
         )
+
+
+def _check_rank(rank: Rank, kinds: list[str]) -> None:
+    if not (rank is None or isinstance(rank, dict) or rank in ("info", "full")):
+        raise ValueError(
+            f"rank must be None, 'info', 'full' or a dict such as {{'meg': 70}}, not {rank!r}."
+        )
+    # A rank for sensors that are not in use is harmless; one that would be passed over is not.
+    harmless = {"meg", *ELECTRODE_TYPES, *(() if "meg" in kinds else MEG_TYPES)}
+    if isinstance(rank, dict) and (unused := set(rank) - harmless):
+        raise ValueError(f"rank has no use for {sorted(unused)}: its keys here are {kinds}.")
 
 
 def _covariance(noise_cov: mne.Covariance, channels: Channels) -> Floats:

@@ -1,0 +1,48 @@
+"""Undo the penalty's shrinkage of amplitudes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from irmxne.problem import Estimate, Floats, Problem
+
+# MNE's budget. It is part of the estimator: stopping there keeps a faint source from being
+# inflated a hundredfold to fit noise, and the exact minimum can be 30% away from MNE's amplitudes.
+_N_STEPS = 1000
+_TOLERANCE = 1e-6
+_STEP_MARGIN = 1.1
+
+
+def debias(problem: Problem, estimate: Estimate) -> Estimate:
+    """Scale each source up by the factor that fits the data best; its shape stays the same."""
+    gain = problem.G[:, problem.columns(estimate.support)]
+    X = rescale(gain, problem.M, estimate.X, problem.n_orient)
+    scaled = problem.estimate(estimate.support, X)
+    return replace(scaled, converged=estimate.converged, gap=estimate.gap)
+
+
+def rescale(gain: Floats, M: Floats, X: Floats, n_orient: int) -> Floats:
+    """Return ``d_s X_s``, where d lowers ``|M - sum_s d_s G_s X_s|`` under ``d_s >= 1``.
+
+    Accelerated projected gradient from d = 1, on inner products of the sources' fields, so that
+    a step costs nothing in sensors or samples.
+    """
+    if not X.any():
+        return X
+    n_sources = len(X) // n_orient
+    in_space, in_time = gain.T @ gain, X @ X.T
+    curvature = np.linalg.eigvalsh(in_space)[-1] * np.linalg.eigvalsh(in_time)[-1]
+    step = 1 / (_STEP_MARGIN * n_orient * curvature)
+    gram = (in_space * in_time).reshape(n_sources, n_orient, n_sources, n_orient).sum(axis=(1, 3))
+    descent = np.eye(n_sources) - step * gram
+    pull = step * (gain.T @ M * X).reshape(n_sources, -1).sum(axis=1)
+    factors = ahead = np.ones(n_sources)
+    momentum = 1.0
+    for _ in range(_N_STEPS):
+        previous, factors = factors, np.maximum(descent @ ahead + pull, 1.0)
+        change = factors - previous
+        if np.abs(change).max() < _TOLERANCE:
+            break
+        lag, momentum = momentum - 1, 0.5 + (0.25 + momentum**2) ** 0.5
+        ahead = factors + lag / momentum * change
+    return X * np.repeat(factors, n_orient)[:, None]

@@ -1,0 +1,251 @@
+"""irmxne.mixed_norm against MNE's."""
+
+import inspect
+import logging
+import pickle
+
+import mne
+import numpy as np
+import pytest
+from mne.inverse_sparse import mixed_norm as mne_mixed_norm
+from toy_head import assert_close, toy
+
+import irmxne
+from irmxne import selectors
+from irmxne.meeg.debias import debias
+
+pytestmark = pytest.mark.filterwarnings("ignore:No active dipoles")
+
+# MNE at its default tolerance stops short of the estimate that both define.
+CONVERGED = {"tol": 1e-10, "maxit": 20_000}
+
+
+def assert_same(ours, theirs):
+    assert type(ours) is type(theirs)
+    if isinstance(ours, list | tuple):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+        return
+    assert_close(ours.times, theirs.times, 1e-6)
+    if isinstance(ours, mne.Dipole):
+        assert_close(ours.pos, theirs.pos)
+        assert_close(ours.amplitude, theirs.amplitude, 0.01)
+        assert_close(ours.ori.T * ours.amplitude, theirs.ori.T * theirs.amplitude, 0.01)
+        assert_close(ours.gof, theirs.gof, 0.01)
+        return
+    if isinstance(ours, mne.Evoked):
+        assert ours.ch_names == theirs.ch_names
+        for kind in set(ours.get_channel_types()):
+            assert_close(ours.get_data(kind), theirs.get_data(kind), 0.01)
+        return
+    assert [v.tolist() for v in ours.vertices] == [v.tolist() for v in theirs.vertices]
+    assert ours.subject == theirs.subject
+    assert_close(ours.data, theirs.data, 0.01)
+
+
+def assert_like_mne(recording, **options):
+    ours = irmxne.mixed_norm(*recording, **options)
+    assert_same(ours, mne_mixed_norm(*recording, **options, **CONVERGED, verbose="error"))
+    return ours
+
+
+def test_signature_is_mnes():
+    def outline(function):
+        parameters = inspect.signature(function).parameters.values()
+        return [(each.name, each.kind, each.default) for each in parameters]
+
+    assert outline(irmxne.mixed_norm) == outline(mne_mixed_norm)
+
+
+OPTIONS = [
+    {},
+    {"loose": 0, "return_residual": True},
+    {"loose": 1, "depth": None, "debias": False},
+    {"n_mxne_iter": 5, "pick_ori": "vector"},
+    {"n_mxne_iter": 3, "debias": False, "time_pca": False, "depth": 0.9},
+    {"time_pca": 2, "return_as_dipoles": True, "n_mxne_iter": 2},
+    {"loose": 0, "return_as_dipoles": True, "n_mxne_iter": 5},
+    {"loose": 1, "return_as_dipoles": True, "return_residual": True, "n_mxne_iter": 5},
+    {"rank": {"meg": 60}, "solver": "bcd", "active_set_size": 5, "dgap_freq": 5},
+]
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_options(options):
+    assert_like_mne(toy(), alpha=30, **options)
+
+
+@pytest.mark.parametrize("pick_ori", [None, "vector"])
+@pytest.mark.parametrize("kind", ["volume", "discrete", "mixed"])
+def test_other_source_spaces(kind, pick_ori):
+    evoked, forward, noise_cov = toy(kind)
+    if kind == "mixed":  # a source in the volume part too
+        evoked.data[:97, 35:40] += 1e-7 * forward["sol"]["data"][:, [-30]]
+    stc = assert_like_mne((evoked, forward, noise_cov), alpha=30, pick_ori=pick_ori)
+    assert len(stc.vertices[-1])
+
+
+def test_residual_under_applied_projectors():
+    evoked, forward, noise_cov = toy()
+    assert_like_mne((evoked.apply_proj(), forward, noise_cov), alpha=30, return_residual=True)
+
+
+@pytest.mark.parametrize("as_estimate", [False, True])
+def test_weights(as_estimate):
+    recording = toy()
+    weights = np.random.default_rng(0).uniform(1, 5, 80)
+    if as_estimate:
+        vertices = [part["vertno"] for part in recording[1]["src"]]
+        weights = mne.SourceEstimate(np.outer(weights, [0.5, -1]), vertices, 0, 1)
+    options = {"weights": weights, "weights_min": 2, "return_residual": True}
+    assert_like_mne(recording, alpha=30, n_mxne_iter=3, return_as_dipoles=as_estimate, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"return_residual": True, "return_as_dipoles": True}])
+def test_lists_of_evokeds(options):
+    evoked, forward, noise_cov = toy()
+    evokeds = [evoked.copy().crop(0, 0.07), evoked.copy().crop(0.06, 0.15)]
+    assert_like_mne((evokeds, forward, noise_cov), alpha=30, **options)
+    assert_like_mne((evokeds[:1], forward, noise_cov), alpha=30, **options)
+
+
+def test_a_list_is_matched_by_name_and_pools_its_bad_channels():
+    evoked, forward, noise_cov = toy()
+    other = evoked.copy()
+    other.info["bads"], other.data[0] = evoked.ch_names[:1], np.nan
+    other.reorder_channels(evoked.ch_names[::-1])
+    expected = irmxne.mixed_norm(other, forward, noise_cov, 30)
+    assert_same(irmxne.mixed_norm([evoked, other], forward, noise_cov, 30), [expected] * 2)
+    with pytest.raises(ValueError, match="some lack Cz"):
+        irmxne.mixed_norm([evoked, other.drop_channels(["Cz"])], forward, noise_cov)
+
+
+SEEDS = {
+    "random_state=int": lambda seed: {"random_state": seed},
+    "random_state=RandomState": lambda seed: {"random_state": np.random.RandomState(seed)},
+    "random_state=Generator": lambda seed: {"random_state": np.random.default_rng(seed)},
+    "rng=int": lambda seed: {"rng": seed},
+    "rng=SeedSequence": lambda seed: {"rng": np.random.SeedSequence(seed)},
+}
+
+
+@pytest.mark.parametrize("seeding", SEEDS)
+def test_sure_draws_and_picks_like_mne(seeding):
+    """At the noise level of one trial the pick depends on the probe, so it tests the draw."""
+    evoked, forward, noise_cov = toy()
+    evoked.data[:] += np.tile(evoked.data[:, :17], 3)
+    recording = evoked.crop(0.05, 0.08), forward, noise_cov
+    options = {"sure_alpha_grid": [70, 45, 30, 20, 13], "loose": 0}
+    ours = [irmxne.mixed_norm(*recording, **options, **SEEDS[seeding](seed)) for seed in range(5)]
+    assert len({len(stc.data) for stc in ours}) > 1
+    for seed, stc in enumerate(ours):
+        theirs = mne_mixed_norm(*recording, **options, **SEEDS[seeding](seed), **CONVERGED)
+        assert_same(stc, theirs)
+
+
+@pytest.mark.parametrize("kind", ["surface", "volume"])
+def test_empty_estimate(kind):
+    assert_like_mne(toy(kind), sure_alpha_grid=[200], rng=0, return_residual=True)
+    vectors = irmxne.mixed_norm(*toy(kind), sure_alpha_grid=[200], pick_ori="vector")
+    assert vectors.data.shape == (0, 3, 51)
+
+
+def test_empty_estimate_as_dipoles():
+    with pytest.warns(RuntimeWarning, match="No active dipoles"):
+        assert irmxne.mixed_norm(*toy(), sure_alpha_grid=[100], return_as_dipoles=True) == []
+
+
+@pytest.mark.parametrize("name", sorted(set(selectors.names()) - {"sure"}))
+def test_every_selector_by_name(name):
+    problem = irmxne.Problem.from_mne(*toy(), depth=0.8)
+    estimate = irmxne.select(problem, name, seed=3).estimate
+    expected = estimate if name == "auto" else debias(problem, estimate)
+    stc = irmxne.mixed_norm(*toy(), name, n_mxne_iter=5, random_state=3)
+    assert_same(stc, problem.source_estimate(expected))
+
+
+@pytest.mark.parametrize("alpha", ["sure", "spatial-cv"])
+def test_the_same_seed_twice_and_no_input_changed(alpha):
+    evoked, forward, noise_cov = toy()
+    inputs = {
+        "evoked": [evoked, evoked.copy()],
+        "forward": forward,
+        "noise_cov": noise_cov,
+        "weights": np.linspace(1, 2, 80),
+        "rank": {"eeg": 15},
+        "depth": {"exp": 0.9},
+        "sure_alpha_grid": np.array([20.0, 50.0]),
+    }
+    before = mne.utils.object_hash(pickle.dumps(inputs))
+    first, second = (
+        irmxne.mixed_norm(**inputs, alpha=alpha, return_residual=True, rng=np.random.default_rng(1))
+        for _ in range(2)
+    )
+    assert first[0][0].data.size
+    np.testing.assert_array_equal(first[0][0].data, second[0][0].data)
+    assert mne.utils.object_hash(pickle.dumps(inputs)) == before
+
+
+def test_verbose_is_mnes_and_lasts_for_the_call(capsys):
+    level = logging.getLogger("mne").level
+    irmxne.mixed_norm(*toy(), 30, verbose=True)
+    assert "alpha = 30:" in capsys.readouterr().out
+    irmxne.mixed_norm(*toy(), 30, verbose=False)
+    assert "alpha = 30:" not in capsys.readouterr().out
+    assert logging.getLogger("mne").level == level
+
+
+def test_too_few_steps_say_so():
+    with pytest.warns(irmxne.ConvergenceWarning):
+        assert irmxne.mixed_norm(*toy(), 20, maxit=3).data.size
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"alpha": 100}, "below 100"),
+        ({"alpha": 0}, "above 0"),
+        ({"alpha": np.nan}, "above 0"),
+        ({"alpha": "best"}, "spatial-cv"),
+        ({"n_mxne_iter": 0}, "n_mxne_iter"),
+        ({"maxit": 0}, "maxit"),
+        ({"dgap_freq": 0}, "dgap_freq"),
+        ({"solver": "prox"}, "solver"),
+        ({"time_pca": -1}, "time_pca"),
+        ({"sure_alpha_grid": "fine"}, "sure_alpha_grid"),
+        ({"sure_alpha_grid": []}, "sure_alpha_grid"),
+        ({"pick_ori": "normal"}, "pick_ori"),
+        ({"pick_ori": "vector", "loose": 0}, "free orientations"),
+        ({"weights": np.ones(3)}, "80 locations"),
+        ({"weights": np.ones(80), "weights_min": 2}, "weights_min"),
+        ({"random_state": "seed"}, "random_state"),
+    ],
+)
+def test_wrong_options(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        irmxne.mixed_norm(*toy(), **options)
+
+
+def windowed(recording):
+    evoked, forward, noise_cov = recording
+    return evoked.copy().crop(0.05, 0.167), forward, noise_cov
+
+
+@pytest.mark.parametrize(("side", "options"), [("left", OPTIONS[3]), ("right", OPTIONS[1])])
+def test_real_recordings(recordings, side, options):
+    assert_like_mne(windowed(recordings[side]), alpha=70, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [*OPTIONS, {"weights": np.linspace(1, 2, 8194)}], ids=str)
+@pytest.mark.parametrize(("side", "alpha"), [("left", 70), ("left", 35), ("right", 60)])
+def test_real_recordings_across_the_options(recordings, side, alpha, options):
+    assert_like_mne(windowed(recordings[side]), alpha=alpha, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"n_mxne_iter": 5}, {"n_mxne_iter": 5, "debias": False}])
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_real_recordings_with_sure(recordings, side, options):
+    grid = [90, 72, 55]
+    assert_like_mne(windowed(recordings[side]), sure_alpha_grid=grid, random_state=0, **options)
