@@ -18,9 +18,9 @@ from irmxne.simulation.head import BASELINE, HIGHPASS_HZ, LOWPASS_HZ, TIMES, sen
 from irmxne.simulation.scenarios import Scenario
 
 # Standard deviations over one trial's baseline. speed/realism.py sets them beside real data.
-_SENSOR_NOISE = {"mag": 21e-15, "grad": 19e-13, "eeg": 0.6e-6}
-_BACKGROUND_AM = 1.0e-9
-_RHYTHM_AM = 4e-9
+_SENSOR_NOISE = {"mag": 21e-15, "grad": 20e-13, "eeg": 0.8e-6}
+_BACKGROUND_AM = 2.1e-9
+_RHYTHM_AM = 9e-9
 _N_GENERATORS = 1_500
 _RHYTHMS_HZ = (2.0, 10.0, 20.0)
 _N_PER_RHYTHM = 12
@@ -56,7 +56,7 @@ def draw_noise(
 
 
 def _draw_parts(rng: np.random.Generator, scenario: Scenario) -> list[_Part]:
-    gain = _generator_gain(scenario.sensors)
+    gain = generator_gain(scenario.sensors)
     levels = np.array([_SENSOR_NOISE[k] for k in sensor_info(scenario.sensors).get_channel_types()])
     rhythms = rng.choice(_N_GENERATORS, (len(_RHYTHMS_HZ), _N_PER_RHYTHM), replace=False)
     parts = [
@@ -104,7 +104,7 @@ def _estimate(rng: np.random.Generator, root: Floats, dof: float) -> Floats:
 
 
 @cache
-def _generator_gain(sensors: str) -> Floats:
+def generator_gain(sensors: str) -> Floats:
     """Return the gain of dipoles spread evenly over the cortex, normal to it."""
     mesh, vertices = cortex(), grid_vertices(_N_GENERATORS)
     gain = true_gain(sensor_info(sensors), mesh.positions[vertices])
@@ -114,7 +114,7 @@ def _generator_gain(sensors: str) -> Floats:
 def _power(spectrum: str | float, hz: Floats) -> Floats:
     """Return the power spectrum of a part, or of the rhythm at a frequency, unfiltered."""
     if isinstance(spectrum, str):
-        return 1 / hz + 0.01 if spectrum == "background" else 1 + 2 / hz
+        return 0.01 + 1 / hz + 1 / hz**2 if spectrum == "background" else 1 + 3 / hz + 3 / hz**2
     return 1 / (1 + ((hz - spectrum) / (1 + spectrum / 10)) ** 2)
 
 
@@ -122,7 +122,7 @@ def _power(spectrum: str | float, hz: Floats) -> Floats:
 def _temporal_basis(spectrum: str | float) -> Floats:
     """Return B such that ``z B`` has this spectrum, and variance 1 in a corrected baseline."""
     hz = np.arange(HIGHPASS_HZ, 1.5 * LOWPASS_HZ, 0.05)
-    roll_off = np.cos(np.pi / 2 * np.clip((hz - LOWPASS_HZ + 5) / 15, 0, 1)) ** 2
+    roll_off = np.cos(np.pi / 2 * np.clip((hz - LOWPASS_HZ + 5) / 12, 0, 1)) ** 2
     waves = np.cos(2 * np.pi * np.outer(TIMES - TIMES[0], hz))
     values, vectors = np.linalg.eigh(toeplitz(waves @ (_power(spectrum, hz) * roll_off)))
     kept = values > 1e-7 * values[-1]

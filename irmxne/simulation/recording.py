@@ -28,7 +28,7 @@ class Truth:
     time_courses_nam : ndarray, shape (n_sources, n_times)
         The moment of each source, at every sample of the average.
     signal : mne.Evoked
-        The average without its noise.
+        The average without its noise, diffuse activity included.
     grid_indices : ndarray of int, shape (n_sources,), or None
         Each source's location in the forward; None if the sources lie off its grid.
     """
@@ -123,8 +123,9 @@ def record(
     else:
         patterns = _true_patterns(move_rng, scenario, info, vertices, offsets)
     time_courses_nam = sources.draw_time_courses_nam(wave_rng, scenario)
-    signal = cleaning @ patterns @ (1e-9 * time_courses_nam)
     noise, covariance = draw_noise(noise_rng, scenario, take)
+    focal = patterns @ (1e-9 * time_courses_nam)
+    signal = cleaning @ (focal + sources.draw_diffuse(wave_rng, scenario, focal, covariance))
 
     evoked = _as_evoked(signal + cleaning @ noise, info, scenario.n_trials)
     if scenario.noise != "white":  # white noise has no drift, and would no longer be white

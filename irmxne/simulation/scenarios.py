@@ -20,6 +20,7 @@ _RANGES = {
     "correlation": (-1.0, 1.0),
     "separation_mm": (5.0, 60.0),
     "patch_radius_mm": (0.0, 30.0),
+    "diffuse_share": (0.0, 1.0),
     "shift_mm": (0.0, 10.0),
     "turn_deg": (0.0, 10.0),
     "skull_conductivity": (0.1, 10.0),
@@ -54,6 +55,9 @@ class Scenario:
         None keeps them at least 30 mm apart.
     patch_radius_mm : float
         The extent of a source along the cortex; 0 is a dipole.
+    diffuse_share : float
+        Evoked activity all over the cortex, which counts as no source: its whitened power in
+        the window, as a share of the sources'.
     on_grid : bool
         Whether the sources lie on the forward's locations.
     shift_mm, turn_deg : float
@@ -80,6 +84,7 @@ class Scenario:
     correlation: float | None = None
     separation_mm: float | None = None
     patch_radius_mm: float = 0.0
+    diffuse_share: float = 0.05
     on_grid: bool = False
     shift_mm: float = 2.0
     turn_deg: float = 1.5
@@ -113,13 +118,15 @@ def check_range(name: str, value: Any, low: float, high: float) -> None:
         raise ValueError(f"{name} must be {noun} from {low:,} to {high:,}, not {value!r}.")
 
 
-_AUDITORY = Scenario(places="auditory", patch_radius_mm=8.0)
+_AUDITORY = Scenario(places="auditory", patch_radius_mm=5.0, amplitude_nam=130.0, diffuse_share=0.2)
 
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         "paper": Scenario(
             places="auditory",
+            amplitude_nam=160.0,
             weakest_share=1.0,
+            diffuse_share=0.0,
             on_grid=True,
             shift_mm=0.0,
             turn_deg=0.0,
@@ -128,8 +135,8 @@ SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
             covariance_trials=None,
         ),
         "noise-only": Scenario(n_sources=0),
-        "auditory-55": replace(_AUDITORY, sensors="mag", n_trials=55, amplitude_nam=60.0),
-        "auditory-6": replace(_AUDITORY, n_trials=6, amplitude_nam=60.0),
+        "auditory-55": replace(_AUDITORY, sensors="mag", n_trials=55),
+        "auditory-6": replace(_AUDITORY, n_trials=6),
         "many-trials": Scenario(n_trials=2_000, amplitude_nam=20.0),
         "five-sources": Scenario(n_sources=5, n_trials=100),
         "correlated": Scenario(n_sources=3, correlation=0.95),

@@ -1,12 +1,14 @@
 """Where the true sources are, and what they do."""
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from irmxne.problem import Floats, Indices
 from irmxne.simulation.anatomy import N_VERTICES, cortex
 from irmxne.simulation.head import BASELINE, TIMES, WINDOW
+from irmxne.simulation.noise import generator_gain
 from irmxne.simulation.scenarios import Scenario
 
 # Near Heschl's gyrus, left then right, in fsaverage's MRI frame.
@@ -92,6 +94,21 @@ def draw_time_courses_nam(rng: np.random.Generator, scenario: Scenario) -> Float
         waves[1:] = _correlate(waves[0], waves[1:], scenario.correlation)
     peaks = scenario.amplitude_nam * np.linspace(1, scenario.weakest_share, n)
     return waves * (peaks / np.abs(waves[:, WINDOW]).max(axis=1))[:, None]
+
+
+def draw_diffuse(
+    rng: np.random.Generator, scenario: Scenario, focal: Floats, covariance: Floats
+) -> Floats:
+    """Draw the part of a response that no few dipoles explain, scaled to the focal part."""
+    gain = generator_gain(scenario.sensors)
+    waves = draw_time_courses_nam(rng, Scenario(n_sources=3))
+    diffuse = gain @ rng.standard_normal((gain.shape[1], len(waves))) @ waves
+    root = np.linalg.cholesky(covariance)
+    target, actual = (
+        np.linalg.norm(solve_triangular(root, part[:, WINDOW], lower=True))
+        for part in (focal, diffuse)
+    )
+    return diffuse * np.sqrt(scenario.diffuse_share) * target / actual
 
 
 def _correlate(first: Floats, others: Floats, cosine: float) -> Floats:
