@@ -35,7 +35,8 @@ class Objective(BaseObjective):
         return {
             "problem": data.problem if isinstance(data, Data) else None,
             "seed": self._seed_for("solvers"),
-            "has_truth": self.case.labels.kind == "simulation",
+            "kind": self.case.labels.kind,
+            "has_truth": isinstance(data, Data) and data.truth is not None,
         }
 
     def evaluate_result(

@@ -1,10 +1,11 @@
 from pathlib import Path
 
 from irmxne.benchmark.case import Labels
-from irmxne.benchmark.cohort import list_subjects
+from irmxne.benchmark.cohort import N_LOCATIONS, list_subjects
 from irmxne.benchmark.dataset import ANALYSIS, FileDataset, as_path
 from irmxne.benchmark.parameters import Grid
 from irmxne.meeg.cohort import Visit, is_simulated
+from irmxne.simulation import Truth, read_truth
 
 
 class Dataset(FileDataset):
@@ -18,7 +19,7 @@ class Dataset(FileDataset):
             "session": [None],
             "task": [None],
             "n_simulated": [None],
-            "n_locations": [8194],
+            "n_locations": [N_LOCATIONS],
             **ANALYSIS,
         },
         list_subjects,
@@ -37,10 +38,13 @@ class Dataset(FileDataset):
 
     def inputs(self) -> list[Path]:
         try:
-            return super().inputs()
+            return [*super().inputs(), *self.files()[0].parent.glob("*_truth.npz")]
         except (FileNotFoundError, ValueError):
             # A broken subject still needs a label, and one that changes when it is mended.
             return self.visit().candidates()
+
+    def truth(self) -> Truth | None:
+        return read_truth(self.files()[0]) if self.labels().simulated else None
 
     def labels(self) -> Labels:
         simulated = is_simulated(self.visit().root)

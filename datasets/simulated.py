@@ -63,11 +63,5 @@ class Dataset(BaseDataset):
         problem = irmxne.Problem.from_mne(
             draw.evoked, draw.forward, draw.noise_cov, draw.tmin, draw.tmax, self.loose, self.depth
         )
-        truth = TrueSources(
-            draw.truth.positions_mm,
-            draw.truth.time_courses_nam[:, problem.origin.window],
-            problem.origin.whiten(draw.truth.signal),
-            draw.truth.grid_indices,
-        )
         # The embedded head is the template itself.
-        return Data(problem, truth, np.eye(4), auditory)
+        return Data(problem, TrueSources.of(draw.truth, problem), np.eye(4), auditory)

@@ -16,6 +16,6 @@ class Solver(SelectorSolver):
     parameters = {"update": ["published", "printed"], "beta": ["paper"]}
 
     def select(self, problem: Problem, seed: int) -> Iterator[Selection]:
-        as_in_paper = 10 if self._on_simulation else 5
+        as_in_paper = 10 if self._kind == "simulation" else 5
         beta = as_in_paper if self.beta == "paper" else self.beta
         return lambda_map.select(problem, seed=seed, update=self.update, beta=beta)

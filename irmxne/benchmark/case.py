@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from irmxne.problem import Floats, Indices, Problem
+from irmxne.simulation import Truth
 
 logger = logging.getLogger(__name__)
 
@@ -21,20 +23,27 @@ class TrueSources:
     signal: Floats
     grid_indices: Indices | None
 
+    @classmethod
+    def of(cls, truth: Truth, problem: Problem) -> "TrueSources":
+        """Bring a simulation's truth to the window and units of its problem."""
+        courses = truth.time_courses_nam[:, problem.origin.window]
+        signal = problem.origin.whiten(truth.signal)
+        return cls(truth.positions_mm, courses, signal, truth.grid_indices)
+
 
 @dataclass(frozen=True, eq=False)
 class Data:
     """A problem, and what only the objective may know about it.
 
     ``to_mni`` is the 4 x 4 affine, in mm, from the problem's positions to the
-    template, if it is known. ``sure`` remembers the objective's own SURE values.
+    template, if it is known. ``scratch`` holds the objective's own solves, by seed.
     """
 
     problem: Problem
     truth: TrueSources | None = None
     to_mni: Floats | None = None
     auditory: bool = False
-    sure: dict[tuple[float, str, int], float] = field(default_factory=dict)
+    scratch: dict[int, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,18 @@ from filelock import FileLock
 from irmxne.benchmark import fingerprint
 from irmxne.benchmark.dataset import as_path
 from irmxne.benchmark.parameters import Parameters, as_list
-from irmxne.meeg.cohort import Visit, choose_task, find_visits, is_simulated
+from irmxne.meeg.cohort import Visit, choose_task, find_visits
 from irmxne.meeg.files import Condition, read_evoked
+from irmxne.simulation import write_cohort
+from irmxne.simulation.cohort import CONDITIONS
+
+N_LOCATIONS = 4096
 
 
 def list_subjects(given: Parameters) -> Parameters:
     """Replace root, subject, session and task by the combinations that exist."""
+    if given.get("n_simulated") is not None:
+        given = {"condition": CONDITIONS[-1], **given}
     rest = {k: v for k, v in given.items() if k not in ("root", "subject", "session", "task")}
     combinations = []
     for root in _roots(given):
@@ -33,7 +39,7 @@ def _roots(given: Parameters) -> list[Path]:
     roots = [as_path(root) for root in as_list(given.get("root")) if root is not None]
     if given.get("n_simulated") is None:
         return roots
-    counts, sizes = as_list(given["n_simulated"]), as_list(given.get("n_locations", 8194))
+    counts, sizes = as_list(given["n_simulated"]), as_list(given.get("n_locations", N_LOCATIONS))
     if roots or len(counts) != 1 or len(sizes) != 1:
         raise ValueError("Give a cohort either root, or one n_simulated and one n_locations.")
     return [_simulated_root(*counts, *sizes)]
@@ -41,8 +47,6 @@ def _roots(given: Parameters) -> list[Path]:
 
 def _simulated_root(n_subjects: int, n_locations: int) -> Path:
     """Return the folder of a simulated cohort, which is written if it is not there yet."""
-    from irmxne.simulation import write_cohort
-
     seed = get_running_benchmark().seed
     stem = f"simulated-cohort-{n_subjects}-{n_locations}-{seed}"
     home = get_data_path()
@@ -51,9 +55,7 @@ def _simulated_root(n_subjects: int, n_locations: int) -> Path:
     with FileLock(home / f"{stem}.lock"):
         for outdated in set(home.glob(f"{stem}-*/")) - {root}:
             shutil.rmtree(outdated)
-        if not is_simulated(root):
-            write_cohort(root, n_subjects=n_subjects, seed=seed, n_locations=n_locations)
-    return root
+        return write_cohort(root, n_subjects, seed, n_locations)
 
 
 def _check_condition(visits: list[Visit], task: str, condition: Condition) -> None:

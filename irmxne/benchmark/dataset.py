@@ -10,10 +10,11 @@ import numpy as np
 from benchopt import BaseDataset
 
 from irmxne.benchmark import fingerprint
-from irmxne.benchmark.case import Case, Data, Labels
+from irmxne.benchmark.case import Case, Data, Labels, TrueSources
 from irmxne.benchmark.parameters import changed, label
 from irmxne.meeg.files import read_recording
 from irmxne.problem import Floats, Problem
+from irmxne.simulation import Truth
 
 ANALYSIS: dict[str, list[Any]] = {
     "condition": [None],
@@ -46,6 +47,10 @@ class FileDataset(BaseDataset):
 
     def absent(self) -> str | None:
         """Return why there is nothing to read, in which case the dataset is skipped."""
+        return None
+
+    def truth(self) -> Truth | None:
+        """Return the true sources, which only simulated files have."""
         return None
 
     def condition_text(self) -> str:
@@ -102,7 +107,9 @@ class FileDataset(BaseDataset):
         problem = Problem.from_mne(
             evoked, forward, noise_cov, *window, self.loose, self.depth, self.rank
         )
-        return Data(problem, to_mni=to_mni, auditory=bool(self.auditory))
+        truth = self.truth()
+        sources = None if truth is None else TrueSources.of(truth, problem)
+        return Data(problem, sources, to_mni, bool(self.auditory))
 
 
 def _to_mni(forward: mne.Forward, subjects_dir: Path | None) -> Floats | None:

@@ -56,7 +56,9 @@ def run(
     timeout applies unless the configuration sets one.
     """
     options = _options(config if isinstance(config, Mapping) else read_config(config))
-    benchmark = Benchmark(Path(directory).absolute(), options["seed"], options["no-cache"])
+    benchmark = Benchmark(
+        Path(directory).absolute(), seed=options["seed"], no_cache=options["no-cache"]
+    )
     plot = plot and options["plot"]
     try:
         # Through the environment, which workers inherit.
@@ -78,6 +80,13 @@ def run(
             )
     except click.BadParameter as error:
         raise ValueError(" ".join(error.message.split())) from error
+    except RuntimeError as error:
+        # benchopt has one error for a run with no row and for a page that it could not draw.
+        if str(error).startswith("Benchmark failed"):
+            raise ValueError(
+                "Nothing was run, or the dashboard could not be drawn: see the reasons above."
+            ) from error
+        raise
     page = results.with_name(quote(f"{benchmark.name}_{results.stem}.html"))
     return Outputs(results, page if plot else None)
 

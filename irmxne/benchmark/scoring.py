@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from mne.transforms import apply_trans
 
 from irmxne import metrics
 from irmxne.benchmark.case import Data, TrueSources
+from irmxne.path import DEFAULT_RATIOS
 from irmxne.problem import Floats, Problem, Selection
-from irmxne.selectors.sure import sure_at
+from irmxne.selectors import sure
 
 Row = dict[str, Any]
 LEADERBOARD_DELTA_MM = 10.0
@@ -76,23 +78,39 @@ def score(data: Data, selection: Selection) -> Row:
 
 
 def score_sure(data: Data, ratio: float, seed: int) -> Row:
-    """Return SURE of irMxNE at this ratio; solvers that pass by the same ratio share the solves."""
+    """Return SURE of irMxNE at this ratio, under both noise levels."""
     if np.isnan(ratio):
         return {}
-    row = {}
-    for column, noise in (("sure", "single-trial"), ("sure_average", "average")):
-        if (key := (ratio, noise, seed)) not in data.sure:
-            data.sure[key] = float(sure_at(data.problem, ratio, noise=noise, seed=seed))
-        row[column] = data.sure[key]
-    return row
+    if seed not in data.scratch:
+        noises = {"sure": "single-trial", "sure_average": "average"}
+        data.scratch[seed] = {
+            column: _SureCurve(data.problem, noise, seed) for column, noise in noises.items()
+        }
+    return {column: curve.at(ratio) for column, curve in data.scratch[seed].items()}
+
+
+class _SureCurve:
+    """SURE by ratio, solved on demand and remembered for every solver of the same problem."""
+
+    def __init__(self, problem: Problem, noise: str, seed: int) -> None:
+        self._off_grid = partial(sure.sure_at, problem, noise=noise, seed=seed)
+        self._steps = sure.select(problem, seed=seed, noise=noise)
+        self._values: dict[float, float] = {}
+
+    def at(self, ratio: float) -> float:
+        # Always down the grid from its top: warm starts are cheap, and no value then
+        # depends on which solver asked first.
+        while ratio not in self._values:
+            if ratio in DEFAULT_RATIOS and (step := next(self._steps, None)):
+                self._values[step.ratios[-1]] = step.criterion[-1]
+            else:
+                self._values[ratio] = self._off_grid(ratio)
+        return float(self._values[ratio])
 
 
 def _against_truth(problem: Problem, selection: Selection, truth: TrueSources) -> Row:
-    estimate, found_mm, true_mm = (
-        selection.estimate,
-        _positions(problem, selection),
-        truth.positions_mm,
-    )
+    estimate = selection.estimate
+    found_mm, true_mm = _positions(problem, selection), truth.positions_mm
     ours, theirs, distances_mm = metrics.match(found_mm, true_mm, metrics.CUTOFF_MM)
     detection = metrics.detection(found_mm, true_mm)
     row = {

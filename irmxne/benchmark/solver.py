@@ -71,9 +71,8 @@ class SelectorSolver(BaseSolver):
         reason = None if problem is None else self.unfit(problem)
         return reason is not None, reason
 
-    def set_objective(self, problem: Problem | None, seed: int, has_truth: bool) -> None:
-        self._problem, self._seed = problem, seed
-        self._on_simulation = has_truth
+    def set_objective(self, problem: Problem | None, seed: int, kind: str, **_: object) -> None:
+        self._problem, self._seed, self._kind = problem, seed, kind
 
     def _warm_up(self) -> None:
         # Here rather than in warm_up, which is left for subclasses to define.
