@@ -1,1 +1,33 @@
 """Tables, figures and dashboard views of results."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+__all__ = ["write_report"]
+
+
+def write_report(
+    results: str | PathLike[str] | Iterable[str | PathLike[str]], folder: str | PathLike[str]
+) -> list[Path]:
+    """Write the tables and figures that the results of the benchmark allow.
+
+    Parameters
+    ----------
+    results : path, or several
+        benchopt's ``.parquet`` files. Methods that ran apart are compared on the draws
+        they share; of a run that stands in two files, the later file's counts.
+    folder : path
+        Made if it is missing. Files of the same names are replaced.
+
+    Returns
+    -------
+    list of Path
+        The files written.
+    """
+    # Imported here so that the page of `irmxne fit` does not wait for them.
+    from irmxne.report.results import Results
+    from irmxne.report.write import write
+
+    files = [results] if isinstance(results, str | PathLike) else list(results)
+    return write(Results.read(files), Path(folder).expanduser())

@@ -1,0 +1,116 @@
+"""Scores against time and amplitude, as traces that benchopt and Matplotlib both draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from irmxne.report.intervals import Interval
+from irmxne.report.results import Results, by_method
+from irmxne.report.scores import BY_LABEL, CRITERION, TIME, Score
+from irmxne.report.style import style
+
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """What benchopt's ``plot`` and ``get_metadata`` return for one choice of the menus.
+
+    Beside benchopt's keys, a trace has a ``look`` and may have ``hover`` texts, and the
+    metadata have a ``caption``; page.js draws them.
+    """
+
+    data: list[Any]
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+
+def scatter(
+    traces: list[Trace], title: str, caption: str, xlabel: str, ylabel: str, **more: Any
+) -> Chart:
+    """Make a chart of the traces that have points; its x axis is logarithmic by default."""
+    labels = {"title": title, "caption": caption, "xlabel": xlabel, "ylabel": ylabel}
+    return Chart([trace for trace in traces if trace["x"]], labels | {"scale": "semilog-x"} | more)
+
+
+def short(values: ArrayLike) -> list[float]:
+    """Round to five digits, which keeps pages small."""
+    return [float(f"{value:.5g}") for value in np.asarray(values, dtype=float)]
+
+
+def accuracy_against_time(results: Results, data: str, score: str) -> Chart:
+    """One point for each method, with intervals on both axes."""
+    runs, shown = results.sets[data], BY_LABEL[score]
+    traces = []
+    for method, part in by_method(runs).items():
+        time = TIME.mean(part)
+        trace = _trace(method, [time.value], [shown.mean(part)], look="points")
+        if np.isfinite(time.low):
+            trace |= {"x_low": short([time.low]), "x_high": short([time.high])}
+        note = f"runs: {len(part)}"
+        if (n_groups := part["group"].nunique()) < runs["group"].nunique():
+            note += f", in only {n_groups} of {runs['group'].nunique()} scenarios"
+            trace["partial"] = True
+        traces.append(trace | {"hover": [note]})
+    caption = f"{results.caption(runs)} Times are geometric means."
+    if runs["oracle"].any():
+        caption += " Hollow: oracles, which use the truth."
+    return scatter(traces, data, caption, TIME.label, score, **_range(shown))
+
+
+def score_against_time(results: Results, data: str, score: str) -> Chart:
+    """The score of each method's best selection so far, step by step."""
+    runs, shown = results.sets[data], BY_LABEL[score]
+    steps = results.steps[results.steps["run"].isin(runs["run"])]
+    values, times = (_by_step(steps, runs, column) for column in (shown.column, "time"))
+    lengths = steps.groupby("method")["stop_val"].nunique()
+    traces = []
+    for method, part in by_method(runs).items():
+        rows, columns = runs.index.get_indexer(part.index), slice(lengths[method])
+        groups = part["group_id"].to_numpy()
+        x = [TIME.average(step, groups).value for step in times[rows, columns].T]
+        y = [shown.average(step, groups) for step in values[rows, columns].T]
+        traces.append(_trace(method, x, y, look="steps"))
+    caption = f"The selection so far, after each step. {results.caption(runs)}"
+    return scatter(traces, data, caption, TIME.label, score, **_range(shown))
+
+
+def criterion_against_time(results: Results, data: str) -> Chart:
+    """Each selector's own criterion at its best selection so far."""
+    return score_against_time(results, data, CRITERION.label)
+
+
+def score_against_amplitude(results: Results, data: str, score: str) -> Chart:
+    """Each method's final score along a sweep of amplitudes."""
+    runs, shown = results.sweeps[data], BY_LABEL[score]
+    traces = []
+    for method, part in by_method(runs).items():
+        means = {amplitude: shown.mean(at) for amplitude, at in part.groupby("amplitude_nam")}
+        traces.append(_trace(method, list(means), list(means.values()), look="line"))
+    ticks = np.unique(runs["amplitude_nam"]).tolist()
+    xlabel, caption = "Source amplitude (nAm)", results.caption(runs)
+    scale = "semilog-x" if ticks[0] > 0 else "linear"
+    return scatter(traces, data, caption, xlabel, score, xticks=ticks, scale=scale, **_range(shown))
+
+
+def _by_step(steps: pd.DataFrame, runs: pd.DataFrame, column: str) -> np.ndarray:
+    """Return an array (runs, steps), in which a run that has ended keeps its last value."""
+    table = steps.pivot(index="run", columns="stop_val", values=column)
+    return table.reindex(runs["run"]).astype(float).ffill(axis=1).to_numpy()
+
+
+def _trace(method: str, x: Sequence[Any], y: Sequence[Interval], look: str) -> Trace:
+    points = np.array([(at, i.value, i.low, i.high) for at, i in zip(x, y, strict=True)])
+    points = points.reshape(-1, 4)
+    at, value, low, high = points[np.isfinite(points[:, 1])].T
+    trace = {**style(method), "look": look, "x": short(at), "y": short(value)}
+    if np.isfinite(low).any():
+        trace |= {"y_low": short(np.fmin(low, value)), "y_high": short(np.fmax(high, value))}
+    return trace
+
+
+def _range(score: Score) -> dict[str, list[float]]:
+    return {"yrange": [-0.04, 1.04]} if (score.low, score.high) == (0, 1) else {}

@@ -1,0 +1,72 @@
+// The part of Grid.js's interface that benchopt's page calls: a table to sort and search.
+// The class names are those that its LaTeX export and saved views look for.
+(() => {
+  const element = (parent, tag, properties = {}) =>
+    parent.appendChild(Object.assign(document.createElement(tag), properties));
+
+  const compare = (a, b) => {
+    const [x, y] = [parseFloat(a), parseFloat(b)];
+    if (!isNaN(x) && !isNaN(y)) return x - y;
+    return isNaN(x) - isNaN(y) || String(a).localeCompare(String(b));
+  };
+
+  const fill = (cell, content) => {
+    if (content?.html === undefined) {
+      cell.textContent = content;
+      return;
+    }
+    // benchopt has escaped this text. An interval goes in small print.
+    cell.innerHTML = content.html.replace(/^(\S+) (\[[-.e\d]+, [-.e\d]+\])$/, "$1 <small>$2</small>");
+  };
+
+  class Grid {
+    constructor({ columns, data }) {
+      this.columns = columns.map((column, index) => ({ ...column, index })).filter((c) => !c.hidden);
+      this.rows = data;
+      this.sorted = { index: null, sign: 1 };
+    }
+
+    on(event, listener) {
+      this.ready = listener;
+    }
+
+    render(parent) {
+      const box = element(parent, "div", { className: "gridjs-container" });
+      element(box, "p", { className: "caption", textContent: getPlotData().caption ?? "" });
+      this.search = element(box, "input", { type: "search", placeholder: "Search" });
+      this.search.oninput = () => this.forceRender();
+      const scroller = element(box, "div", { className: "scroller" });
+      this.table = element(scroller, "table", { className: "gridjs-table" });
+      this.forceRender();
+      this.ready?.();
+    }
+
+    sort(index) {
+      const sign = this.sorted.index === index ? -this.sorted.sign : 1;
+      this.sorted = { index, sign };
+      this.rows.sort((a, b) => sign * compare(a[index], b[index]));
+      this.forceRender();
+    }
+
+    forceRender() {
+      this.table.replaceChildren();
+      const head = this.table.createTHead().insertRow();
+      for (const { name, index } of this.columns) {
+        const th = element(head, "th", { className: "gridjs-th", onclick: () => this.sort(index) });
+        element(th, "span", { className: "gridjs-th-content", textContent: name });
+        if (this.sorted.index === index) {
+          const order = this.sorted.sign > 0 ? "asc" : "desc";
+          element(th, "span", { className: `gridjs-sort gridjs-sort-${order}` });
+        }
+      }
+      const body = this.table.createTBody();
+      for (const row of this.rows) {
+        const line = body.insertRow();
+        for (const { formatter, index } of this.columns) fill(line.insertCell(), formatter(row[index]));
+        if (!line.textContent.toLowerCase().includes(this.search.value.toLowerCase())) line.remove();
+      }
+    }
+  }
+
+  window.gridjs = { Grid, html: (html) => ({ html }) };
+})();

@@ -1,0 +1,47 @@
+"""One colour and one marker for each method, in every view and every figure."""
+
+import colorsys
+import zlib
+from typing import Any
+
+from matplotlib.colors import to_hex
+
+# Matplotlib's markers, in the order of Plotly's symbol numbers.
+MARKERS = "osDPX^v<>"
+# Plotly's hollow symbols are numbered from here.
+HOLLOW = 100
+
+_KNOWN = {
+    "Oracle": ("#000000", "o"),
+    "Auto": ("#d62728", "D"),
+    "SURE[noise=single-trial]": ("#0b5cad", "o"),
+    "SURE[noise=average]": ("#56b4e9", "s"),
+    "Spatial-CV": ("#e69f00", "^"),
+    "Lambda-MAP[update=published]": ("#009e73", "v"),
+    "Lambda-MAP[update=printed]": ("#8fce7a", "<"),
+    "Fixed-ratio": ("#8c8c8c", "X"),
+    "eBIC": ("#cc79a7", "P"),
+    "MNE-SURE": ("#3c4a63", ">"),
+    "SESAME": ("#6a3d9a", "s"),
+    "Champagne": ("#b5a800", "o"),
+    "RAP-MUSIC": ("#8c564b", "^"),
+    "TRAP-MUSIC": ("#f0703a", "v"),
+    "Alternating-Projection": ("#00a9b7", "D"),
+}
+
+
+def style(method: str) -> dict[str, Any]:
+    """Return a method's label, colour and Plotly symbol; an oracle's symbol is hollow.
+
+    They follow from the name alone, so that they agree between runs too.
+    """
+    name = method.removesuffix(" (oracle)")
+    color, marker = _KNOWN.get(name) or _from_hash(name)
+    is_oracle = name != method or name == "Oracle"
+    return {"label": method, "color": color, "marker": MARKERS.index(marker) + HOLLOW * is_oracle}
+
+
+def _from_hash(name: str) -> tuple[str, str]:
+    hue, light, marker, _ = zlib.crc32(name.encode()).to_bytes(4)
+    color = to_hex(colorsys.hls_to_rgb(hue / 256, 0.3 + 0.25 * light / 256, 0.65))
+    return color, MARKERS[marker % len(MARKERS)]

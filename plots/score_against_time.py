@@ -1,0 +1,19 @@
+from irmxne.report import charts, scores
+from irmxne.report.view import View, menu
+
+SCORES = scores.F1, scores.OSPA, scores.EXPLAINED, scores.N_SOURCES, scores.SURE
+
+
+class Plot(View):
+    """The score of each method's best selection so far."""
+
+    name = "score_against_time"
+    type = "scatter"
+    options = {
+        "data": menu(lambda results: results.sets),
+        "score": menu(lambda results: results.known(*SCORES)),
+    }
+    draw = charts.score_against_time
+
+    def plot(self, df, data, score):
+        return self.chart(df, data, score).data
