@@ -15,6 +15,7 @@ import mne
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.signal import periodogram
 from tqdm.auto import tqdm
 
@@ -33,13 +34,14 @@ N_BASELINE = 120  # 200 ms, so the spectrum has a value every 5 Hz
 CURVES = {
     "spectrum": (5 * np.arange(1, 10), "frequency (Hz)", "share of baseline power"),
     "eigenvalues": (np.arange(1, 17), "component of the baseline", "share of baseline power"),
-    "covariance": (np.arange(1, 100), "component of the covariance", "magnetometers (fT)"),
+    "covariance": (np.arange(1, 100), "component of the covariance", "magnetometer noise (fT)"),
 }
 Summary = dict[str, Any]
 
 
 def describe_noise(evoked: mne.Evoked, noise_cov: mne.Covariance) -> Summary:
     """Summarise the whitened data, in units of the noise that the covariance predicts."""
+    evoked = evoked.copy().pick("meg", exclude="bads")
     whitener, _ = mne.cov.compute_whitener(noise_cov, evoked.info, pca=True, verbose="error")
     data = whitener @ evoked.data * np.sqrt(evoked.nave)
     baseline = data[:, :N_BASELINE]
@@ -95,8 +97,9 @@ def table(results: dict[str, tuple[Summary, pd.DataFrame]]) -> str:
 
 def figure(results: dict[str, tuple[Summary, pd.DataFrame]]) -> Figure:
     """Draw a row for each average: the counts, then the curves."""
-    fig = Figure(figsize=(12, 5.6), layout="constrained")
-    for axes, (scenario, (real, draws)) in zip(fig.subplots(2, 4), results.items(), strict=True):
+    fig = Figure(figsize=(12, 2.8 * len(results)), layout="constrained")
+    rows = fig.subplots(len(results), 4, squeeze=False)
+    for axes, (scenario, (real, draws)) in zip(rows, results.items(), strict=True):
         counts = [f"sources: {label}" for label in SELECTORS]
         for x, name in enumerate(counts):
             axes[0].plot(x + np.linspace(-0.25, 0.25, len(draws)), draws[name], ".", color="C0")
@@ -111,7 +114,10 @@ def figure(results: dict[str, tuple[Summary, pd.DataFrame]]) -> Figure:
             ax.semilogy(x, np.median(curves, axis=0), color="C0", label="simulated, median")
             ax.semilogy(x, real[name], "k", label="real")
             ax.set(xlabel=xlabel, ylabel=ylabel)
-    fig.axes[3].legend(frameon=False)
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.minorticks_off()
+    fig.axes[1].legend(frameon=False, loc="lower left")
     return fig
 
 
@@ -120,7 +126,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("folder", type=Path, help="the folder of the real recordings")
-    parser.add_argument("--draws", type=int, default=12, help="draws of each scenario")
+    parser.add_argument("--draws", type=int, default=10, help="draws of each scenario")
     parser.add_argument("--seed", type=int, default=1000, help="the seed of the first draw")
     parser.add_argument("--figure", type=Path, help="where to save the figure")
     args = parser.parse_args()
