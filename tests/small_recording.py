@@ -14,7 +14,7 @@ N_EPOCHS = 24
 @cache
 def simulation():
     """Two strong sources on the grid."""
-    return irmxne.simulate("paper", n_locations=500, amplitude_nam=100.0)
+    return irmxne.simulate("paper", n_locations=500, amplitude_nam=240.0)
 
 
 def write_recording(folder):

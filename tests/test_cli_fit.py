@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from small_recording import N_EPOCHS, simulation, write_recording
+from toy_head import SOURCES, toy
 
 import irmxne
 from irmxne.cli import main
@@ -130,30 +131,20 @@ def test_empty_estimate_leaves_no_earlier_dipoles(files, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("mixed", "kind"), [(False, mne.VolSourceEstimate), (True, mne.MixedSourceEstimate)]
+    ("space", "kind"), [("volume", mne.VolSourceEstimate), ("mixed", mne.MixedSourceEstimate)]
 )
-def test_volume_and_mixed_source_spaces(files, tmp_path, mixed, kind):
-    drawn = simulation()
-    with mne.use_log_level("error"):
-        space = mne.setup_volume_source_space(pos=25.0, sphere=(0.0, -0.02, 0.01, 0.075))
-        if mixed:
-            space[0]["subject_his_id"] = drawn.forward["src"][0]["subject_his_id"]
-            space = drawn.forward["src"] + _in_head_frame(space, drawn.forward["mri_head_t"])
-        sphere = mne.make_sphere_model(r0=(0.001, 0.002, 0.04), head_radius=None)
-        mne.make_forward_solution(
-            drawn.evoked.copy().pick("mag").info, drawn.forward["mri_head_t"], space, sphere
-        ).save(tmp_path / "other-fwd.fif")
-    table, _ = fit(files, tmp_path, "--ratio", 0.5, forward=tmp_path / "other-fwd.fif")
+def test_other_source_spaces_with_meg_and_eeg(tmp_path, space, kind):
+    recording = toy(space)
+    # MNE saves a grid that has no MRI only as a set of points.
+    recording[1]["src"][-1]["type"] = "discrete"
+    for name, content in zip(("ave", "fwd", "cov"), recording, strict=True):
+        content.save(tmp_path / f"sample-{name}.fif", verbose="error")
+    table, _ = fit(tmp_path, tmp_path, "--ratio", 0.3, "--tmax", 0.15)
     estimate = mne.read_source_estimate(tmp_path / "estimate-stc.h5")
     assert type(estimate) is kind
-    assert_allclose(np.sort(1e9 * estimate.data.max(axis=1))[::-1], table["amplitude_nam"], 1e-5)
-    strongest = table.loc[0, ["x_mm", "y_mm", "z_mm"]].to_numpy(float)
-    assert np.linalg.norm(drawn.truth.positions_mm - strongest, axis=1).min() < 25
-
-
-def _in_head_frame(space, mri_to_head):
-    mne.transform_surface_to(space[0], "head", mri_to_head)
-    return space
+    in_order = table.sort_values("location")
+    assert list(in_order["location"]) == SOURCES
+    assert_allclose(in_order["amplitude_nam"], 1e9 * estimate.data.max(axis=1), rtol=1e-5)
 
 
 @pytest.fixture

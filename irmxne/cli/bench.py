@@ -41,7 +41,7 @@ def run(args: Namespace) -> None:
             shutil.copyfile(outputs.results, draft / RESULTS)
             if outputs.dashboard:
                 shutil.copyfile(outputs.dashboard, draft / DASHBOARD)
-    logger.info("Done: %s", args.folder / DASHBOARD)
+    logger.info("Done: %s", args.folder / (DASHBOARD if outputs.dashboard else RESULTS))
     _check_runs(args.folder / RESULTS)
 
 
@@ -107,7 +107,13 @@ def _copy_benchmark(directory: Path) -> None:
 
 def _check_runs(results: Path) -> None:
     rows = read_results(results)
-    broken = rows[rows["objective_error"].fillna("") != ""].drop_duplicates("dataset_name")
+    failed = rows["objective_error"].fillna("") != ""
+    finished = rows[~failed].groupby(["dataset_name", "solver_name", "idx_rep"])[
+        "objective_finished"
+    ]
+    if n_cut := int((~finished.any()).sum()):
+        logger.warning("Runs cut off by the timeout or by max-runs: %d.", n_cut)
+    broken = rows[failed].drop_duplicates("dataset_name")
     if len(broken):
         first = broken.iloc[0]
         raise ValueError(

@@ -24,6 +24,7 @@ from irmxne.cli.outputs import check_folder, publishing
 from irmxne.cli.parser import DEFAULT_SELECTOR, PREPARATION
 from irmxne.cli.recording import read_problem
 from irmxne.meeg.debias import debias
+from irmxne.path import warm_up
 from irmxne.problem import Problem, Selection
 from irmxne.report.fit_anatomy import read_mri
 from irmxne.report.fit_page import write_page
@@ -66,6 +67,8 @@ def run(args: Namespace) -> None:
 
 def _select(problem: Problem, args: Namespace) -> Selection:
     """Run the selector to its end, and undo the penalty's shrinkage of the amplitudes."""
+    logger.info("Loading the solver; its first use compiles it, which can take a minute")
+    warm_up()
     logger.info(
         "Fitting %d locations to %d whitened sensors and %d samples, with %s",
         problem.n_locations,
