@@ -17,6 +17,8 @@ DEFAULT_RATIOS = np.geomspace(1, 0.1, 15)
 DEFAULT_RATIOS.flags.writeable = False
 # The reweighted penalty depends on units. As in MNE, they are those where lambda_max is this.
 SCALED_LAMBDA_MAX = 100.0
+# Fits that only feed a criterion stop at the gap where MNE's do: 1e-4 of |M|^2.
+SEARCH_TOL = 2e-4
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -63,27 +65,28 @@ class Path:
         check_count("max_iter", max_iter)
         self._problem, self._tol = problem, tol
         self._M = problem.M if M is None else M
+        self._own_data = self._M is problem.M and sensors is None
         share = 1 if sensors is None else len(sensors) / len(problem.M)
         with serial_blas():
             self._lambda_max = problem.lambda_max * share
             self._solver = kernel.Solver(problem._gain, self._M, sensors, tol, max_iter)
 
-    def at(self, ratio: float, n_mxne_iter: int = 5) -> Estimate:
-        """Return the estimate at this ratio."""
+    def at(self, ratio: float, n_mxne_iter: int = 5, tol: float = 0.0) -> Estimate:
+        """Return the estimate at this ratio; ``tol`` can loosen the path's tolerance."""
         check_positive("ratio", ratio)
         check_count("n_mxne_iter", n_mxne_iter)
-        problem = self._problem
-        if not self._lambda_max:
+        problem, tol = self._problem, max(tol, self._tol)
+        if not self._lambda_max or (ratio >= 1 and self._own_data):
             return Estimate(np.empty(0, np.intp), np.empty((0, self._M.shape[1])), 0.0, gap=0.0)
         with serial_blas():
             unit = SCALED_LAMBDA_MAX / problem.lambda_max
-            solution = self._solver.solve(ratio * self._lambda_max, n_mxne_iter, unit)
+            solution = self._solver.solve(ratio * self._lambda_max, n_mxne_iter, unit, tol)
             fitted = problem.G[:, problem.columns(solution.support)] @ solution.X
-        converged = solution.gap <= self._tol
+        converged = solution.gap <= tol
         if not converged:
             warnings.warn(
                 f"The solve at ratio {ratio:.3g} did not converge: it stopped at a duality gap of "
-                f"{solution.gap:.1e}, above tol={self._tol:g}, and returns its best iterate. "
+                f"{solution.gap:.1e}, above tol={tol:g}, and returns its best iterate. "
                 "Raise max_iter, tol or the ratio.",
                 ConvergenceWarning,
                 stacklevel=3,
@@ -93,8 +96,8 @@ class Path:
 
 
 def advance(paths: Sequence[Path], ratio: float, n_mxne_iter: int) -> list[Estimate]:
-    """Return each path's estimate at this ratio, in parallel where threads are allowed."""
-    return run_all([partial(path.at, ratio, n_mxne_iter) for path in paths])
+    """Return each path's estimate to ``SEARCH_TOL``, in parallel where threads are allowed."""
+    return run_all([partial(path.at, ratio, n_mxne_iter, SEARCH_TOL) for path in paths])
 
 
 def solve(
@@ -143,4 +146,5 @@ def solve_path(
 def warm_up() -> None:
     """Compile the kernel, or load it from the cache, so that a timed call does not."""
     rng = np.random.default_rng(0)
-    solve(Problem(rng.standard_normal((4, 12)), rng.standard_normal((4, 2))), 0.5)
+    # Dense enough to reach the float32 code too.
+    solve(Problem(rng.standard_normal((40, 120)), rng.standard_normal((40, 20))), 0.1)

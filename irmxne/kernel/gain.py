@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from irmxne.kernel.jit import Floats, Indices, Singles, jit
-from irmxne.kernel.linalg import inner
+from irmxne.kernel.jit import Floats, Indices
+from irmxne.kernel.simd import correlation_norms
 
-# Locations gathered for one product: they stay in the processor's cache.
+# Locations gathered for one float64 product, which bounds its memory.
 _CHUNK = 64
 
 
@@ -20,7 +20,7 @@ class Gain:
     """
 
     def __init__(self, G: Floats, n_orient: int) -> None:
-        self.n_orient, self.n_sensors = n_orient, len(G)
+        self.n_orient, self.n_sensors = int(n_orient), len(G)
         self._blocks = np.ascontiguousarray(G.T).reshape(-1, n_orient * len(G))
         norms = np.sqrt(np.vecdot(self._blocks, self._blocks))
         self.scale = float(norms.max()) or 1.0
@@ -28,8 +28,10 @@ class Gain:
         self.single = np.empty(self._blocks.shape, np.float32)
         np.multiply(self._blocks, 1 / self.scale, out=self.single, casting="same_kind")
 
-    def rows(self, locations: Indices) -> Floats:
+    def rows(self, locations: Indices, single: bool = False) -> np.ndarray:
         """Return these locations' rows of the scaled G', shape (n * n_orient, n_sensors)."""
+        if single:
+            return self.single[locations].reshape(-1, self.n_sensors)
         rows = self._blocks[locations].reshape(-1, self.n_sensors)
         rows *= 1 / self.scale
         return rows
@@ -46,25 +48,8 @@ class Gain:
     def quick_norms(self, locations: Indices, R: Floats) -> tuple[Floats, Floats]:
         """Return :meth:`exact_norms` from float32 products, and a bound on each error."""
         size = float(np.linalg.norm(R)) or 1.0
-        norms = _single_norms(self.single, locations, (R.T / size).astype(np.float32, order="C"))
-        n_terms = self.n_sensors + self.n_orient * len(R)
-        return size * norms, (n_terms + 4) * 2.0**-24 * size * self.norms[locations]
-
-
-@jit
-def _single_norms(blocks: Singles, locations: Indices, R: Singles) -> Floats:
-    n_sensors, n_times = R.shape
-    n_orient = blocks.shape[1] // n_sensors
-    norms = np.empty(len(locations))
-    gathered = np.empty((_CHUNK, blocks.shape[1]), np.float32)
-    for start in range(0, len(locations), _CHUNK):
-        count = min(_CHUNK, len(locations) - start)
-        for i in range(count):
-            source, target = blocks[locations[start + i]], gathered[i]
-            for j in range(len(source)):
-                target[j] = source[j]
-        C = np.dot(gathered[:count].reshape(count * n_orient, n_sensors), R)
-        flat = C.reshape(count, n_orient * n_times)
-        for i in range(count):
-            norms[start + i] = np.sqrt(inner(flat[i], flat[i]))
-    return norms
+        rows = self.single.reshape(-1, self.n_sensors)
+        norms = correlation_norms(rows, self.n_orient, locations, np.ascontiguousarray(R / size))
+        # The worst rounding of a sum over the sensors, and of the sum of its squares.
+        rounding = (self.n_sensors + 16) * 2.0**-24
+        return size * norms, rounding * size * self.norms[locations]

@@ -27,6 +27,7 @@ def jit(function: Function) -> Function:
         "nogil": True,
         "fastmath": {"reassoc", "contract"},
         "error_model": "numpy",
+        "no_cfunc_wrapper": True,
     }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -3,85 +3,16 @@
 import numpy as np
 
 from irmxne.kernel import ridge
-from irmxne.kernel.jit import Floats, jit
-from irmxne.kernel.linalg import cholesky, inner, solve_rows
+from irmxne.kernel.jit import Floats, Indices, jit
+from irmxne.kernel.linalg import inner, take
+from irmxne.kernel.pivoting import bounded_step
 
-_PIVOT_ROUNDS = 10
-_ROUNDING = 1e-14
-
-
-@jit
-def _solve_free(H: Floats, pull: Floats, eta: Floats, free: np.ndarray, damping: float) -> Floats:
-    """Return the step that takes bound variables to 0 and is optimal in the free ones."""
-    step = np.zeros(len(eta))
-    chosen = np.empty(len(eta), np.intp)
-    count = 0
-    for s in range(len(eta)):
-        if free[s]:
-            chosen[count] = s
-            count += 1
-        else:
-            step[s] = -eta[s]
-    L, rhs = np.empty((count, count)), np.empty((1, count))
-    for i in range(count):
-        for j in range(i + 1):
-            L[i, j] = H[chosen[i], chosen[j]]
-        L[i, i] *= 1 + damping
-        rhs[0, i] = pull[chosen[i]] - inner(H[chosen[i]], step)
-    if not cholesky(L):
-        rhs[:] = np.nan
-    solve_rows(L, rhs)
-    for i in range(count):
-        step[chosen[i]] = rhs[0, i]
-    return step
+# Once the optimality conditions hold this well, the Hessian changes little from step to step.
+_NEARLY_SOLVED = 0.02
 
 
 @jit
-def _bounded_step(H: Floats, pull: Floats, eta: Floats) -> Floats:
-    """Minimise ``d' H d / 2 - pull' d`` under ``eta + d >= 0``, by block pivoting.
-
-    Pivoting can cycle when H is nearly singular; damping the diagonal ends that.
-    """
-    free = np.empty(len(eta), np.bool_)
-    damping = 1e-10
-    while damping < 1e3:
-        for s in range(len(eta)):
-            free[s] = H[s, s] > 0 and (eta[s] > 0 or pull[s] > 0)
-        for _ in range(_PIVOT_ROUNDS):
-            step = _solve_free(H, pull, eta, free, damping)
-            if np.isnan(inner(step, step)):
-                break
-            settled = True
-            for s in range(len(eta)):
-                if free[s]:
-                    misplaced = eta[s] + step[s] < 0
-                else:
-                    slope = inner(H[s], step) + damping * H[s, s] * step[s] - pull[s]
-                    misplaced = slope < 0 < H[s, s]
-                if misplaced:
-                    free[s], settled = not free[s], False
-            if settled:
-                return step
-        damping = max(30 * damping, 1e-4)
-    return np.zeros(len(eta))
-
-
-@jit
-def _direction(H: Floats, norms: Floats, lam: Floats, eta: Floats) -> tuple[Floats, float]:
-    """Return a step, and the objective's slope along it."""
-    secular, descent = np.empty(len(eta)), np.empty(len(eta))
-    for s in range(len(eta)):
-        # Newton on 1 / |C_s| = 1 / lam_s, which is linear in eta for a lone source.
-        secular[s] = norms[s] ** 2 * (norms[s] / lam[s] - 1)
-        descent[s] = (norms[s] ** 2 - lam[s] ** 2) / 2
-    step = _bounded_step(H, secular, eta)
-    if not inner(descent, step) > 0:
-        step = _bounded_step(H, descent, eta)
-    return step, -inner(descent, step)
-
-
-@jit
-def block_norms(C: Floats, n_blocks: int) -> Floats:
+def _block_norms(C: Floats, n_blocks: int) -> Floats:
     """Return the Frobenius norm of each of the equal blocks of rows of C."""
     blocks = C.reshape(n_blocks, -1)
     norms = np.empty(n_blocks)
@@ -110,6 +41,54 @@ def _objective(explained: float, lam: Floats, eta: Floats) -> float:
 
 
 @jit
+def _moving(norms: Floats, lam: Floats, eta: Floats) -> Indices:
+    """Return the locations that are active, or close to entering."""
+    moving, count = np.empty(len(eta), np.intp), 0
+    for s in range(len(eta)):
+        if eta[s] > 0 or norms[s] > (1 - _NEARLY_SOLVED) * lam[s]:
+            moving[count] = s
+            count += 1
+    return moving[:count]
+
+
+@jit
+def _direction(
+    H: Floats, moving: Indices, norms: Floats, lam: Floats, eta: Floats
+) -> tuple[Floats, float]:
+    """Return a step, and the objective's slope along it."""
+    secular, descent = np.empty(len(H)), np.empty(len(H))
+    for i, s in enumerate(moving):
+        # Newton on 1 / |C_s| = 1 / lam_s, which is linear in eta for a lone source.
+        secular[i] = norms[s] ** 2 * (norms[s] / lam[s] - 1)
+        descent[i] = (norms[s] ** 2 - lam[s] ** 2) / 2
+    part = bounded_step(H, secular, take(eta, moving))
+    if not inner(descent, part) > 0:
+        part = bounded_step(H, descent, take(eta, moving))
+    step = np.zeros(len(eta))
+    for i, s in enumerate(moving):
+        step[s] = part[i]
+    return step, -inner(descent, part)
+
+
+@jit
+def _backtrack(
+    gram: bool, left: Floats, right: Floats, lam: Floats, eta: Floats,
+    step: Floats, slope: float, objective: float,
+) -> tuple[bool, Floats, Floats, Floats, float]:  # fmt: skip
+    """Halve the step until the objective falls; return success, eta and its ridge fit."""
+    ceiling = objective + 50 * np.finfo(left.dtype).eps
+    trial, length = np.empty(len(eta)), 1.0
+    while True:
+        for s in range(len(eta)):
+            trial[s] = max(eta[s] + length * step[s], 0.0)
+        L, C, explained = ridge.fit(gram, left, right, trial)
+        fell = _objective(explained, lam, trial) <= ceiling + 1e-4 * length * slope
+        if fell or length < 1e-6:
+            return bool(fell and slope < 0), trial, L, C, explained
+        length /= 2
+
+
+@jit
 def minimise(
     gram: bool, left: Floats, right: Floats, lam: Floats, eta: Floats, tol: float, max_steps: int
 ) -> tuple[Floats, Floats, Floats, float, float, int]:
@@ -119,23 +98,23 @@ def minimise(
     Returns eta, C, ``|C_s|``, ``<M, G X>``, the violation left and the steps taken.
     """
     L, C, explained = ridge.fit(gram, left, right, eta)
-    norms = block_norms(C, len(eta))
-    steps = 0
-    while steps < max_steps and _violation(norms, lam, eta) > tol:
+    norms = _block_norms(C, len(eta))
+    violation, steps, refresh = _violation(norms, lam, eta), 0, True
+    H, moving = np.empty((0, 0)), np.empty(0, np.intp)
+    while steps < max_steps and violation > tol:
         steps += 1
-        step, slope = _direction(ridge.hessian(gram, left, L, eta, C), norms, lam, eta)
-        ceiling = _objective(explained, lam, eta) + _ROUNDING
-        length, accepted = 1.0, False
-        while slope < 0 and length > 1e-6 and not accepted:
-            trial = np.empty(len(eta))
-            for s in range(len(eta)):
-                trial[s] = max(eta[s] + length * step[s], 0.0)
-            new_L, new_C, new_explained = ridge.fit(gram, left, right, trial)
-            accepted = _objective(new_explained, lam, trial) <= ceiling + 1e-4 * length * slope
-            if accepted:
-                eta, L, C, explained = trial, new_L, new_C, new_explained
-                norms = block_norms(C, len(eta))
-            length /= 2
-        if not accepted:
+        if refresh:
+            moving = _moving(norms, lam, eta)
+            H = ridge.hessian(gram, left, L, eta, C, moving)
+        step, slope = _direction(H, moving, norms, lam, eta)
+        objective = _objective(explained, lam, eta)
+        outcome = _backtrack(gram, left, right, lam, eta, step, slope, objective)
+        if outcome[0]:
+            _, eta, L, C, explained = outcome
+        elif refresh:
             break
-    return eta, C, norms, explained, _violation(norms, lam, eta), steps
+        norms = _block_norms(C, len(eta))
+        before, violation = violation, _violation(norms, lam, eta)
+        # The old Hessian will do if it promises to finish in one more step.
+        refresh = violation > _NEARLY_SOLVED or violation**2 > tol * before
+    return eta, C, norms, explained, violation, steps

@@ -16,6 +16,7 @@ from irmxne.kernel.linalg import (
     inner,
     solve_columns,
     solve_rows,
+    take,
     whiten_rows,
 )
 
@@ -37,11 +38,30 @@ def _active_rows(eta: Floats, n_orient: int) -> tuple[Indices, Floats]:
 
 @jit
 def _scaled_rows(A: Floats, rows: Indices, scales: Floats) -> Floats:
-    scaled = np.empty((len(rows), A.shape[1]))
+    scaled = np.empty((len(rows), A.shape[1]), A.dtype)
     for i in range(len(rows)):
-        for j in range(A.shape[1]):
-            scaled[i, j] = scales[i] * A[rows[i], j]
+        row, scale = A[rows[i]], A.dtype.type(scales[i])
+        for j in range(len(row)):
+            scaled[i, j] = scale * row[j]
     return scaled
+
+
+@jit
+def restrict(gram: bool, left: Floats, keep: Indices, n_orient: int) -> Floats:
+    """Return the part of ``left``, or of any array of rows, that concerns the kept locations."""
+    rows = np.empty(len(keep) * n_orient, np.intp)
+    for i in range(len(rows)):
+        rows[i] = keep[i // n_orient] * n_orient + i % n_orient
+    part = np.empty((len(rows), len(rows) if gram else left.shape[1]), left.dtype)
+    for i in range(len(rows)):
+        source, target = left[rows[i]], part[i]
+        if gram:
+            for j in range(len(target)):
+                target[j] = source[rows[j]]
+        else:
+            for j in range(len(target)):
+                target[j] = source[j]
+    return part
 
 
 @jit
@@ -51,7 +71,7 @@ def _gram_solve(K: Floats, L: Floats, eta: Floats, B: Floats) -> Floats:
     rows, roots = _active_rows(eta, n_orient)
     Y = _scaled_rows(B, rows, roots)
     solve_columns(L, Y)
-    coupling = np.empty((len(K) - len(rows), len(rows)))
+    coupling = np.empty((len(K) - len(rows), len(rows)), K.dtype)
     idle = 0
     for row in range(len(K)):
         if not eta[row // n_orient] > 0:
@@ -59,12 +79,12 @@ def _gram_solve(K: Floats, L: Floats, eta: Floats, B: Floats) -> Floats:
                 coupling[idle, j] = K[row, rows[j]] * roots[j]
             idle += 1
     explained = np.dot(coupling, Y)
-    C = np.empty(B.shape)
+    C = np.empty(B.shape, B.dtype)
     idle = 0
     for row in range(len(K)):
         if eta[row // n_orient] > 0:
             # Unlike B - K X, this does not cancel when lambda is tiny.
-            scale = 1 / roots[row - idle]
+            scale = B.dtype.type(1 / roots[row - idle])
             for j in range(B.shape[1]):
                 C[row, j] = Y[row - idle, j] * scale
         else:
@@ -79,7 +99,7 @@ def fit(gram: bool, left: Floats, right: Floats, eta: Floats) -> tuple[Floats, F
     """Return the Cholesky factor, C, and ``<M, G X>``, which is NaN for a singular system."""
     rows, roots = _active_rows(eta, len(left) // len(eta))
     size = len(rows) if gram else left.shape[1]
-    L = np.zeros((size, size))
+    L = np.zeros((size, size), left.dtype)
     if gram:
         for i in range(size):
             for j in range(i + 1):
@@ -103,23 +123,27 @@ def fit(gram: bool, left: Floats, right: Floats, eta: Floats) -> tuple[Floats, F
 
 
 @jit
-def hessian(gram: bool, left: Floats, L: Floats, eta: Floats, C: Floats) -> Floats:
-    """Return the Hessian in eta: the block sums of ``(G' Sigma^-1 G) * (C C')``."""
+def hessian(gram: bool, left: Floats, L: Floats, eta: Floats, C: Floats, moving: Indices) -> Floats:
+    """Return the Hessian in eta: the block sums of ``(G' Sigma^-1 G) * (C C')``.
+
+    It covers the ``moving`` locations, among which are all the active ones.
+    """
     n_orient = len(left) // len(eta)
+    Z, C = restrict(gram, left, moving, n_orient), restrict(False, C, moving, n_orient)
     if gram:
-        Z = _gram_solve(left, L, eta, left)
+        Z = _gram_solve(Z, L, take(eta, moving), Z)
     else:
-        Z = left.copy()
         whiten_rows(L, Z)
-    H = np.empty((len(eta), len(eta)))
-    sums = np.empty(len(left))
-    for first in range(0, len(eta), _PANEL):
-        last = min(first + _PANEL, len(eta))
+    H = np.empty((len(moving), len(moving)))
+    sums = np.empty(len(Z), Z.dtype)
+    for first in range(0, len(H), _PANEL):
+        last = min(first + _PANEL, len(H))
         start, stop = first * n_orient, last * n_orient
         Q = Z[start:stop] if gram else np.dot(Z[start:stop], Z[:stop].T)
         CC = np.dot(C[start:stop], C[:stop].T)
         for s in range(first, last):
-            sums[:stop] = 0
+            for column in range((s + 1) * n_orient):
+                sums[column] = 0
             for row in range(s * n_orient - start, (s + 1) * n_orient - start):
                 for column in range((s + 1) * n_orient):
                     sums[column] += Q[row, column] * CC[row, column]

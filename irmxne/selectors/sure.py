@@ -62,10 +62,9 @@ def search(
         return gain @ (refit(gain, M, estimate.X) if refit and gain.size else estimate.X)
 
     def score(ratio: float) -> tuple[float, Callable[[], Estimate]]:
-        estimates = advance(paths, ratio, n_mxne_iter)
-        fit, *twins = map(fitted, datasets, estimates)
+        fit, *twins = map(fitted, datasets, advance(paths, ratio, n_mxne_iter))
         dof = np.mean([np.sum((t - fit) * p) for t, p in zip(twins, probes, strict=True)]) / eps
         risk = np.sum((problem.M - fit) ** 2) + sigma**2 * (2 * dof - fit.size)
-        return float(risk), lambda: estimates[0]
+        return float(risk), lambda: paths[0].at(ratio, n_mxne_iter)
 
     return minimise(score, ratios)

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from problems import random_problem
+
+import irmxne
+
+G, M = np.ones((4, 6)), np.ones((4, 2))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"G": G * np.nan}, "G holds NaN"),
+        ({"M": M * [1, np.inf]}, "M holds NaN or infinity"),
+        ({"baseline": M * np.nan}, "baseline holds NaN"),
+        ({"M": M[:3]}, "G has 4 rows and M has 3"),
+        ({"M": M[:, :0]}, "M must be a non-empty"),
+        ({"M": M[:, 0]}, r"shape \(sensors, times\)"),
+        ({"M": M * 1j}, "real numbers"),
+        ({"G": G[:, :5]}, "no multiple of n_orient"),
+        ({"n_orient": 0}, "n_orient"),
+        ({"sigma": 0}, "sigma"),
+        ({"sigma": np.nan}, "sigma"),
+        ({"baseline": M[:3]}, "baseline has shape"),
+        ({"positions_mm": np.zeros((6, 3))}, "positions_mm has shape"),
+        ({"G": np.broadcast_to(1.0, (4, 3 * 10**9))}, "limit of 500,000: use a coarser"),
+        ({"M": np.broadcast_to(1.0, (4, 10**10))}, "limit of 100,000: crop"),
+    ],
+)
+def test_bad_arrays_are_named(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        irmxne.Problem(**{"G": G, "M": M, **arguments})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"ratio": 0}, "ratio"),
+        ({"ratio": np.nan}, "ratio"),
+        ({"ratio": "sure"}, "ratio"),
+        ({"ratio": 0.5, "n_mxne_iter": 0}, "n_mxne_iter"),
+        ({"ratio": 0.5, "tol": -1}, "tol"),
+    ],
+)
+def test_bad_settings_are_named(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        irmxne.solve(irmxne.Problem(G, M), **arguments)
+
+
+def test_later_changes_to_the_callers_arrays_do_not_reach_the_problem():
+    gain, data = np.asfortranarray(G), M.copy()
+    problem = irmxne.Problem(gain, data)
+    gain[:], data[:] = 0, 0
+    assert problem.lambda_max == pytest.approx(4 * np.sqrt(6))
+
+
+def test_an_estimate_sorts_its_rows_and_fits_by_least_squares():
+    problem = random_problem(0)
+    fit = problem.estimate([9, 2])
+    np.testing.assert_array_equal(fit.support, [2, 9])
+    residual = problem.M - problem.predict(fit)
+    np.testing.assert_allclose(problem.G[:, [6, 7, 8, 27, 28, 29]].T @ residual, 0, atol=1e-9)
+    assert fit.explained_variance == pytest.approx(1 - np.sum(residual**2) / np.sum(problem.M**2))
+    with pytest.raises(ValueError, match="distinct"):
+        problem.estimate([2, 2])
