@@ -101,8 +101,8 @@ def figure(results: dict[str, tuple[Summary, pd.DataFrame]]) -> Figure:
     rows = fig.subplots(len(results), 4, squeeze=False)
     for axes, (scenario, (real, draws)) in zip(rows, results.items(), strict=True):
         counts = [f"sources: {label}" for label in SELECTORS]
-        for x, name in enumerate(counts):
-            axes[0].plot(x + np.linspace(-0.25, 0.25, len(draws)), draws[name], ".", color="C0")
+        for i, name in enumerate(counts):
+            axes[0].plot(i + np.linspace(-0.25, 0.25, len(draws)), draws[name], ".", color="C0")
         axes[0].plot([real[name] for name in counts], "k_", markersize=36, markeredgewidth=2)
         axes[0].set_xticks(range(3), [label.replace(" ", "\n") for label in SELECTORS])
         axes[0].set_yscale("symlog", linthresh=1, linscale=0.3)

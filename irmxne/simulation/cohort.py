@@ -62,20 +62,12 @@ def write_cohort(
     recipe = {"format_version": FORMAT_VERSION, "seed": int(seed), "n_locations": int(n_locations)}
     with FileLock(root / _LOCK), mne.use_log_level("error"):
         _claim(root, recipe)
+        _describe(root)  # first, so that an interrupted cohort never passes for a real one
         missing = [
             n for n in range(1, n_subjects + 1) if not all(map(Path.exists, _files(root, n)))
         ]
         for number in tqdm(missing, "Simulating subjects", disable=not missing):
             _write_subject(_files(root, number), _draw_subject(seed, number, n_locations))
-        description = {
-            "Name": "Simulated auditory cohort (no real recordings)",
-            "BIDSVersion": "1.9.0",
-            "DatasetType": "derivative",
-            "GeneratedBy": [{"Name": "irmxne", "Version": irmxne.__version__}],
-            "Simulated": True,
-        }
-        if missing or not (root / "dataset_description.json").exists():
-            _write_json(root / "dataset_description.json", description)
     return root
 
 
@@ -118,6 +110,18 @@ def _claim(root: Path, recipe: dict[str, int]) -> None:
         _write_json(root / _RECIPE, recipe)
     elif (found := json.loads((root / _RECIPE).read_text())) != recipe:
         raise ValueError(f"{root} holds a cohort with {found}, not {recipe}: use another folder.")
+
+
+def _describe(root: Path) -> None:
+    description = {
+        "Name": "Simulated auditory cohort (no real recordings)",
+        "BIDSVersion": "1.9.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "irmxne", "Version": irmxne.__version__}],
+        "Simulated": True,
+    }
+    if not (path := root / "dataset_description.json").exists():
+        _write_json(path, description)
 
 
 def _write_json(path: Path, content: dict) -> None:

@@ -75,6 +75,18 @@ def test_a_second_call_writes_only_what_is_missing(root, written):
     assert not list(root.rglob(".partial-*"))
 
 
+def test_an_interrupted_cohort_is_marked_and_shows_no_half_subject(tmp_path, monkeypatch):
+    def interrupt(path, evokeds):
+        path.write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(mne, "write_evokeds", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        write_cohort(tmp_path, 1, n_locations=N_LOCATIONS)
+    assert json.loads((tmp_path / "dataset_description.json").read_text())["Simulated"] is True
+    assert not list(tmp_path.rglob("*ave.fif"))
+
+
 def test_other_data_are_never_touched(root, tmp_path):
     with pytest.raises(ValueError, match="use another folder"):
         write_cohort(root, 2, seed=1, n_locations=N_LOCATIONS)
