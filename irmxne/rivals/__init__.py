@@ -1,0 +1,1 @@
+"""Other methods that the benchmark runs beside the selectors; see docs/rivals.md."""

@@ -1,0 +1,33 @@
+"""Alternating Projection (Adler, Wax and Pantazis, 2022): least squares, a dipole at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from irmxne.problem import Estimate, Problem
+from irmxne.rivals._scan import Dipole, Grid, Scan, compressed, fit_dipoles
+from irmxne.rivals.count import max_sources
+
+MAX_SWEEPS = 10
+
+
+def fits(problem: Problem) -> Iterator[Estimate]:
+    """Yield the fits of 0, 1, 2, ... dipoles, each refined from the greedy start."""
+    yield problem.estimate()
+    scan = Scan(Grid(problem), compressed(problem.M))
+    start: list[Dipole] = []
+    for _ in range(max_sources(problem)):
+        start.append(scan.best(start))
+        yield fit_dipoles(problem, _refined(scan, start))
+
+
+def _refined(scan: Scan, start: list[Dipole]) -> list[Dipole]:
+    """Put each dipole at its best place given the others, until none moves."""
+    dipoles = list(start)
+    for _ in range(MAX_SWEEPS):
+        before = [dipole.location for dipole in dipoles]
+        for index in range(len(dipoles)):
+            dipoles[index] = scan.best(dipoles[:index] + dipoles[index + 1 :])
+        if before == [dipole.location for dipole in dipoles]:
+            break
+    return dipoles

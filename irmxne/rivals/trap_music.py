@@ -1,0 +1,35 @@
+"""TRAP-MUSIC (Mäkelä, Stenroos, Sarvas and Ilmoniemi, 2018)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import orth
+
+from irmxne.problem import Estimate, Floats, Problem
+from irmxne.rivals._scan import Dipole, Grid, Scan, fit_dipoles, span
+from irmxne.rivals.count import max_sources
+
+# The method wants too large a subspace; its authors' example has two spare dimensions.
+SPARE = 2
+
+
+def fits(problem: Problem) -> Iterator[Estimate]:
+    """Yield the fits of 0, 1, 2, ... dipoles."""
+    yield problem.estimate()
+    grid, components = Grid(problem), orth(problem.M)
+    for count in range(1, min(max_sources(problem), components.shape[1]) + 1):
+        # A subspace that fills the sensors' space would match every dipole equally.
+        dimension = max(min(count + SPARE, len(components) - 1), count)
+        yield fit_dipoles(problem, _recurse(grid, components[:, :dimension], count))
+
+
+def _recurse(grid: Grid, subspace: Floats, count: int) -> list[Dipole]:
+    dipoles: list[Dipole] = []
+    for n_found in range(count):
+        known = span(dipoles, len(subspace))
+        left = np.linalg.svd(subspace - known @ (known.T @ subspace), full_matrices=False)[0]
+        # The truncation: each dipole found takes one dimension, with what it left unexplained.
+        dipoles.append(Scan(grid, left[:, : subspace.shape[1] - n_found]).best(dipoles))
+    return dipoles

@@ -1,0 +1,28 @@
+from collections.abc import Iterator
+from importlib import import_module
+
+from irmxne import Problem, Selection
+from irmxne.benchmark import SelectorSolver
+from irmxne.rivals import sesame
+
+
+class Solver(SelectorSolver):
+    """Sequential Monte Carlo over the number and the places of dipoles.
+
+    The sampler of G. Luria, S. Sommariva and A. Sorrentino's package, an optional
+    requirement: https://github.com/pybees/sesameeg
+    """
+
+    name = "SESAME"
+    parameters = {"n_particles": [100]}
+    test_config = {"n_particles": 10}
+    slow = True
+
+    def unfit(self, problem: Problem) -> str | None:
+        return sesame.unfit(problem)
+
+    def warm_up(self) -> None:
+        import_module("irmxne.rivals._particles")
+
+    def select(self, problem: Problem, seed: int) -> Iterator[Selection]:
+        return sesame.select(problem, seed=seed, n_particles=self.n_particles)
