@@ -1,10 +1,10 @@
 # The views of plots/. benchopt's own would hold a chart for every draw and every column.
 plots:
+  - score_against_amplitude
   - accuracy_against_time
   - sources_on_brain
   - summary
   - methods_by_scenario
-  - score_against_amplitude
   - criterion_against_ratio
   - criterion_against_time
   - score_against_time
@@ -12,11 +12,11 @@ plots:
 
 # The tabs. A page leaves out those that have nothing to show, and opens on the first.
 plot_configs:
+  Amplitude: {plot_kind: score_against_amplitude}
   Accuracy and time: {plot_kind: accuracy_against_time}
   Brain: {plot_kind: sources_on_brain}
   Summary: {plot_kind: summary}
   By scenario: {plot_kind: methods_by_scenario}
-  Amplitude: {plot_kind: score_against_amplitude}
   Criterion and ratio: {plot_kind: criterion_against_ratio}
   Criterion in time: {plot_kind: criterion_against_time}
   Score in time: {plot_kind: score_against_time}

@@ -2,9 +2,9 @@ from irmxne.report import charts, scores
 from irmxne.report.view import View, menu
 
 SCORES = (
+    scores.F1,
     scores.PRECISION,
     scores.RECALL,
-    scores.F1,
     scores.PAPER_PRECISION,
     scores.PAPER_RECALL,
     scores.N_SOURCES,

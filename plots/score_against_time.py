@@ -10,7 +10,8 @@ class Plot(View):
     name = "score_against_time"
     type = "scatter"
     options = {
-        "data": menu(lambda results: results.sets),
+        # Data with a truth come first, as do the scores that need one.
+        "data": menu(lambda results: dict.fromkeys([*results.sets_with(scores.F1), *results.sets])),
         "score": menu(lambda results: results.known(*SCORES)),
     }
     draw = charts.score_against_time

@@ -38,7 +38,8 @@ def _criterion(run: pd.Series) -> list[Trace]:
     ratios, values = ratios[shown], values[shown]
     look, pick, height = style(run["method"]), min(run["ratio"], 1), _SHELF
     traces = []
-    if len(values) > 1:
+    # An iteration that starts at its fixed point has tried what is all but one ratio.
+    if len(ratios) > 1 and ratios[-1] > 1.1 * ratios[0]:
         rescaled = (values - values.min()) / (np.ptp(values) or 1)
         hover = [f"criterion {value:.5g}" for value in values]
         traces += [
@@ -78,6 +79,7 @@ def sources_on_brain(results: Results, case: str) -> Chart:
         "yrange": brain.Y_RANGE_MM,
         "texts": brain.CAPTIONS,
         "bar": brain.SCALE_BAR_MM,
+        "pooled": case not in results.cases,
     }
     return scatter(traces, case, caption, "mm", "mm", scale="linear", brain=frame)
 

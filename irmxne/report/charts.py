@@ -71,7 +71,8 @@ def score_against_time(results: Results, data: str, score: str) -> Chart:
     for method, part in by_method(runs).items():
         rows, columns = runs.index.get_indexer(part.index), slice(lengths[method])
         groups = part["group_id"].to_numpy()
-        x = [TIME.average(step, groups).value for step in times[rows, columns].T]
+        weights = 1 / np.bincount(groups)[groups]
+        x = np.exp(np.average(np.log(times[rows, columns]), axis=0, weights=weights)).tolist()
         y = [shown.average(step, groups) for step in values[rows, columns].T]
         traces.append(_trace(method, x, y, look="steps"))
     caption = f"The selection so far, after each step. {results.caption(runs)}"
@@ -89,7 +90,7 @@ def score_against_amplitude(results: Results, data: str, score: str) -> Chart:
     traces = []
     for method, part in by_method(runs).items():
         means = {amplitude: shown.mean(at) for amplitude, at in part.groupby("amplitude_nam")}
-        traces.append(_trace(method, list(means), list(means.values()), look="line"))
+        traces.append(_trace(method, list(means), list(means.values()), look="sweep"))
     ticks = np.unique(runs["amplitude_nam"]).tolist()
     xlabel, caption = "Source amplitude (nAm)", results.caption(runs)
     scale = "semilog-x" if ticks[0] > 0 else "linear"

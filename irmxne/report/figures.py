@@ -19,6 +19,9 @@ from irmxne.report.results import Results
 from irmxne.report.style import HOLLOW, MARKERS
 from irmxne.report.text import matplotlib_safe
 
+_SCORINGS = ("Sources matched one to one", "The paper's scores")
+_SHIFTED = " Methods are shifted slightly sideways."
+
 
 def recovery(results: Results, sweep: str) -> Figure:
     """Draw precision and recall against amplitude: the paper's Figure 1."""
@@ -27,13 +30,13 @@ def recovery(results: Results, sweep: str) -> Figure:
         pairs.append((scores.PAPER_PRECISION, scores.PAPER_RECALL))
     figure = Figure(figsize=(9.5, 0.8 + 2.6 * len(pairs)), layout="constrained")
     axes = figure.subplots(len(pairs), 2, squeeze=False)
-    for row, pair, origin in zip(axes, pairs, ("One to one", "As in the paper"), strict=False):
+    for row, pair, origin in zip(axes, pairs, _SCORINGS, strict=False):
         row[0].set_title(origin, loc="left", fontsize="medium", fontweight="bold")
         for ax, score in zip(row, pair, strict=True):
             chart = charts.score_against_amplitude(results, sweep, score.label)
             _draw(ax, chart)
     figure.legend(handles=[_key(t) for t in chart.data], loc="outside right center", frameon=False)
-    _label(figure, f"Recovery of the sources: {sweep}", chart.metadata["caption"])
+    _label(figure, f"Recovery of the sources: {sweep}", chart.metadata["caption"] + _SHIFTED)
     return figure
 
 
@@ -104,16 +107,17 @@ def _key(trace: Trace, label: str | None = None) -> Line2D:
 
 
 def _draw(ax: Axes, chart: Chart) -> None:
-    for trace in chart.data:
-        x, y, color = trace["x"], trace["y"], trace["color"]
-        ax.plot(x, y, zorder=3, **_line_style(trace))
-        if "x_low" in trace:
-            ax.hlines(y, trace["x_low"], trace["x_high"], color=color, linewidth=1)
-        if "y_low" in trace and len(x) == 1:
-            ax.vlines(x, trace["y_low"], trace["y_high"], color=color, linewidth=1)
-        elif "y_low" in trace:
-            ax.fill_between(x, trace["y_low"], trace["y_high"], color=color, alpha=0.1, linewidth=0)
     labels = chart.metadata
+    # Along a sweep, methods stand side by side, since many share a score of 0 or 1.
+    width = 0.035 * np.ptp(np.log([x for x in labels.get("xticks", [1]) if x > 0]))
+    shifts = np.linspace(-width, width, len(chart.data) + 2)[1:-1]
+    for trace, shift in zip(chart.data, shifts, strict=True):
+        x, y, color = np.exp(shift) * np.array(trace["x"]), trace["y"], trace["color"]
+        ax.plot(x, y, zorder=3, linewidth=1.2, **_line_style(trace))
+        if "x_low" in trace:
+            ax.hlines(y, trace["x_low"], trace["x_high"], color=color, linewidth=0.8)
+        if "y_low" in trace:
+            ax.vlines(x, trace["y_low"], trace["y_high"], color=color, linewidth=0.8)
     ax.set(xlabel=labels["xlabel"], ylabel=labels["ylabel"], ylim=labels.get("yrange"))
     ax.set_xscale("log" if labels["scale"] == "semilog-x" else "linear")
     if "xticks" in labels:

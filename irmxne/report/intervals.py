@@ -35,7 +35,8 @@ def mean(values: ArrayLike, groups: ArrayLike) -> Interval:
     means = np.bincount(group, x) / sizes
     value = float(means.mean())
     if sizes.min() < 2:
-        return Interval(value)
+        # A lone draw shows no spread. That between the groups stands in, and is wider.
+        return mean(means, np.zeros(len(means))) if len(means) > 1 else Interval(value)
     variances = np.bincount(group, (x - means[group]) ** 2) / (sizes - 1) / sizes
     if not variances.any():
         return Interval(value, value, value)

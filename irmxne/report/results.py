@@ -20,6 +20,13 @@ MAX_SUBJECTS_LISTED = 40
 _TEXTS = ["kind", "scenario", "subject", "condition", "error", "space"]
 _FLAGS = ["oracle", "simulated", "finished", "converged"]
 _REQUIRED = ["solver_name", "base_seed", "idx_rep", "stop_val", "time", *_TEXTS, *_FLAGS]
+# Pandas takes time for each column, every time that rows are picked.
+_KEPT = [
+    *("method", "family", "setting", "group", "group_id", "case", "draw", "realistic", "file"),
+    *("kind", "subject", "space", "amplitude_nam", "stop_val", "n_true", "n_matched", "n_covered"),
+    *("criterion", "ratios", "criterion_curve", "positions_mm", "true_positions_mm", *_FLAGS),
+    *(score.column for score in BY_LABEL.values()),
+]
 # Dataset parameters that name a draw, or that a group's label already shows.
 _IDENTITY = {"draw", "subject", "session", "scenario", "condition", "amplitude_nam"}
 
@@ -42,7 +49,7 @@ class Results:
     def __init__(self, frame: pd.DataFrame) -> None:
         rows = _labelled(frame)
         self.broken = rows[rows["error"] != ""].drop_duplicates("case")
-        rows = rows[rows["error"] == ""]
+        rows = rows.loc[rows["error"] == "", rows.columns.isin(_KEPT)]
         rows = rows.assign(run=rows.groupby(["case", "method"], sort=False).ngroup())
         # A run that stands in several files counts once: the last file wins.
         rows = rows[rows["file"] == rows.groupby("run")["file"].transform("max")]
@@ -95,11 +102,14 @@ class Results:
     def caption(self, runs: pd.DataFrame) -> str:
         """Say what a mean over these runs rests on, and what it leaves out."""
         counts = runs.groupby(["group", "method"]).size()
-        unit = "subject" if (runs["kind"] == "cohort").all() else "draw"
+        units = runs["kind"].map({"cohort": "subject", "recording": "run"}).fillna("draw")
+        unit = " or ".join(f"{name}s" if counts.max() > 1 else name for name in units.unique())
         each = " each" if runs["group"].nunique() > 1 else ""
-        text = f"Means over {span(counts)} {unit}s{each}, with 95% intervals."
+        text = f"Means over {span(counts)} {unit}{each}, with 95% intervals."
         if counts.max() == 1:
-            text = f"One {unit}{each}, so no intervals."
+            is_pooled = runs.loc[runs["realistic"], "group"].nunique() > 1
+            intervals = "with 95% intervals over scenarios" if is_pooled else "so no intervals"
+            text = f"One {unit}{each}, {intervals}."
         if n_broken := self.broken["family"].isin(runs["family"]).sum():
             text += f" Left out: {n_broken} that failed."
         if n_cut := (~runs["finished"]).sum():
@@ -156,7 +166,8 @@ def _labelled(frame: pd.DataFrame) -> pd.DataFrame:
     for name in _FLAGS:
         rows[name] = rows[name].eq(True)
     solver, simulation = rows["solver_name"], rows["kind"] == "simulation"
-    rows["method"] = solver.mask(rows["oracle"] & (solver != ORACLE), solver + " (oracle)")
+    unmarked = rows["oracle"] & ~solver.str.contains("oracle", case=False)
+    rows["method"] = solver.mask(unmarked, solver + " (oracle)")
     rows["realistic"] = simulation & (rows["scenario"] != "paper") & (rows["n_true"] > 0)
     rows["family"] = _families(rows)
     swept = rows.groupby("family")["amplitude_nam"].transform("nunique") > 1

@@ -1,6 +1,7 @@
 """One colour and one marker for each method, in every view and every figure."""
 
 import colorsys
+import re
 import zlib
 from typing import Any
 
@@ -35,9 +36,10 @@ def style(method: str) -> dict[str, Any]:
 
     They follow from the name alone, so that they agree between runs too.
     """
-    name = method.removesuffix(" (oracle)")
+    # A rival has one colour, whether or not it is told the number of sources.
+    name = re.sub(r"\[count=(bic|oracle)\]| \(oracle\)$", "", method)
     color, marker = _KNOWN.get(name) or _from_hash(name)
-    is_oracle = name != method or name == "Oracle"
+    is_oracle = "oracle" in method.lower()
     return {"label": method, "color": color, "marker": MARKERS.index(marker) + HOLLOW * is_oracle}
 
 

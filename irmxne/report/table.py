@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ class Column:
     """A heading over cells that are all texts or all intervals, written with ``spec``."""
 
     name: str
-    cells: list[str] | list[Interval]
+    cells: Sequence[str | Interval]
     spec: str | list[str] = ".2f"
 
     def texts(self) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import matplotlib.style
 from matplotlib.figure import Figure
+from PIL import Image
 
 from irmxne.report import figures, paper, tables
 from irmxne.report.results import Results
@@ -58,6 +59,9 @@ def _table(stem: str, table: Table) -> Iterator[File]:
 
 
 def _png(stem: str, figure: Figure) -> File:
-    stream = io.BytesIO()
-    figure.savefig(stream, format="png", dpi=_DPI, pil_kwargs={"optimize": True})
+    drawn, stream = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="png", dpi=_DPI)
+    # A palette of 256 colours takes a third of the bytes.
+    picture = Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1)
+    picture.save(stream, format="png", optimize=True, dpi=(_DPI, _DPI))
     return f"{stem}.png", stream.getvalue()

@@ -22,6 +22,8 @@
 
   const looks = {
     line: () => ({ mode: "lines+markers" }),
+    // Later markers are smaller, so that methods with the same score all show.
+    sweep: (trace, i, all) => ({ mode: "lines+markers", size: 20 - (13 * (i + 1)) / all.length }),
     steps: () => ({ mode: "lines+markers" }),
     rule: () => ({ mode: "lines", hoverinfo: "skip" }),
     outline: (trace) => {
@@ -30,10 +32,12 @@
     },
     points: (trace) => ({ size: 13, error_x: bars(trace, "x"), error_y: bars(trace, "y") }),
     pick: () => ({ size: 18 }),
-    truth: () => ({ size: 13, hoverinfo: "text" }),
+    truth: () => ({ size: 10, hoverinfo: "text" }),
     // Hollow and of several sizes, since methods often agree on a location.
     sources: (trace, i) => ({
-      size: 11 + 3 * (i % 4), symbol: HOLLOW + (trace.marker % HOLLOW), hoverinfo: "text",
+      size: (getPlotData().brain.pooled ? 0.5 : 1) * (14 + 3 * (i % 4)),
+      symbol: HOLLOW + (trace.marker % HOLLOW),
+      hoverinfo: "text",
     }),
   };
 
@@ -47,8 +51,8 @@
     return [{ ...edge, y: trace.y_low }, { ...edge, y: trace.y_high, ...fill }];
   };
 
-  const draw = (trace, i) => {
-    const { size = 7, symbol = trace.marker, ...rest } = looks[trace.look](trace, i);
+  const draw = (trace, i, all) => {
+    const { size = 7, symbol = trace.marker, ...rest } = looks[trace.look](trace, i, all);
     const { x, y, color } = trace;
     const shape = trace.look === "steps" ? "hv" : "linear";
     const hover = (j) => [trace.label, trace.hover?.[j]].filter(Boolean).map(plain).join("<br>");
@@ -66,15 +70,18 @@
     layout.yaxis = { visible: false, range: [...yrange], scaleanchor: "x" };
     layout.annotations = texts.map(([text, x, y]) => ({ text, x, y, showarrow: false }));
     layout.shapes = [{ type: "line", x0, x1, y0, y1, line: { width: 1.5 } }];
-    layout.margin = { l: 10, r: 10, b: 10 };
+    layout.margin = { ...layout.margin, l: 10, r: 10, b: 10 };
   };
 
   const frame = (layout, chart) => {
     layout.title.subtitle = { text: wrapped(chart.caption), font: { size: 12, color: "#555" } };
     layout.hovermode = "closest";
+    layout.margin = { t: 110 };
     if (chart.yrange && layout.yaxis.type === "linear") layout.yaxis.range = [...chart.yrange];
     if (layout.xaxis.type === "log") layout.xaxis.tickvals = chart.xticks ?? logTicks(chart);
-    for (const axis of [layout.xaxis, layout.yaxis]) axis.minexponent = 4;
+    for (const axis of [layout.xaxis, layout.yaxis]) {
+      Object.assign(axis, { minexponent: 4, minor: {} });
+    }
     if (chart.brain) frameBrain(layout, chart.brain);
   };
 
@@ -101,10 +108,15 @@
     document.body.classList.toggle("own-view", isOurs);
     if (isOurs) {
       frame(layout, chart);
-      traces = chart.data.flatMap((trace, i) => (isVisible(trace.label) ? draw(trace, i) : []));
+      traces = chart.data.flatMap((trace, i, all) => (isVisible(trace.label) ? draw(trace, i, all) : []));
     }
     return react(div, traces, layout, { displaylogo: false });
   };
+
+  // After drawing, the page would put its own ticks in place of ours.
+  const relayout = Plotly.relayout;
+  Plotly.relayout = (div, update) =>
+    "caption" in getPlotData() ? Promise.resolve(div) : relayout(div, update);
 
   // The page resizes charts that a table has since hidden, which Plotly refuses.
   const resize = Plotly.Plots.resize;

@@ -31,6 +31,7 @@
     }
 
     render(parent) {
+      document.body.classList.toggle("own-view", "caption" in getPlotData());
       const box = element(parent, "div", { className: "gridjs-container" });
       element(box, "p", { className: "caption", textContent: getPlotData().caption ?? "" });
       this.search = element(box, "input", { type: "search", placeholder: "Search" });
@@ -62,7 +63,11 @@
       const body = this.table.createTBody();
       for (const row of this.rows) {
         const line = body.insertRow();
-        for (const { formatter, index } of this.columns) fill(line.insertCell(), formatter(row[index]));
+        for (const { formatter, index } of this.columns) {
+          // Our numbers are rounded already; benchopt would pad them with zeros.
+          const isRounded = "caption" in getPlotData() && !isNaN(row[index]);
+          fill(line.insertCell(), isRounded ? row[index] : formatter(row[index]));
+        }
         if (!line.textContent.toLowerCase().includes(this.search.value.toLowerCase())) line.remove();
       }
     }
