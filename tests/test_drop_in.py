@@ -1,5 +1,6 @@
 """irmxne.mixed_norm against MNE's."""
 
+import copy
 import inspect
 import logging
 import pickle
@@ -15,9 +16,6 @@ from irmxne import selectors
 from irmxne.meeg.debias import debias
 
 pytestmark = pytest.mark.filterwarnings("ignore:No active dipoles")
-
-# MNE at its default tolerance stops short of the estimate that both define.
-CONVERGED = {"tol": 1e-10, "maxit": 20_000}
 
 
 def assert_same(ours, theirs):
@@ -44,8 +42,10 @@ def assert_same(ours, theirs):
 
 
 def assert_like_mne(recording, **options):
+    # At its default tolerance MNE can stop several percent short of its own solution.
+    options = {"tol": 1e-9, "maxit": 20_000, **options}
     ours = irmxne.mixed_norm(*recording, **options)
-    assert_same(ours, mne_mixed_norm(*recording, **options, **CONVERGED, verbose="error"))
+    assert_same(ours, mne_mixed_norm(*recording, **copy.deepcopy(options), verbose="error"))
     return ours
 
 
@@ -66,7 +66,8 @@ OPTIONS = [
     {"time_pca": 2, "return_as_dipoles": True, "n_mxne_iter": 2},
     {"loose": 0, "return_as_dipoles": True, "n_mxne_iter": 5},
     {"loose": 1, "return_as_dipoles": True, "return_residual": True, "n_mxne_iter": 5},
-    {"rank": {"meg": 60}, "solver": "bcd", "active_set_size": 5, "dgap_freq": 5},
+    {"rank": "info", "solver": "bcd", "active_set_size": 5, "dgap_freq": 5},
+    {"n_mxne_iter": 10, "debias": False},
 ]
 
 
@@ -120,6 +121,12 @@ def test_a_list_is_matched_by_name_and_pools_its_bad_channels():
         irmxne.mixed_norm([evoked, other.drop_channels(["Cz"])], forward, noise_cov)
 
 
+def noisy_toy():
+    evoked, forward, noise_cov = toy()
+    evoked.data[:] += np.tile(evoked.data[:, :17], 3)
+    return evoked.crop(0.05, 0.08), forward, noise_cov
+
+
 SEEDS = {
     "random_state=int": lambda seed: {"random_state": seed},
     "random_state=RandomState": lambda seed: {"random_state": np.random.RandomState(seed)},
@@ -131,16 +138,26 @@ SEEDS = {
 
 @pytest.mark.parametrize("seeding", SEEDS)
 def test_sure_draws_and_picks_like_mne(seeding):
-    """At the noise level of one trial the pick depends on the probe, so it tests the draw."""
-    evoked, forward, noise_cov = toy()
-    evoked.data[:] += np.tile(evoked.data[:, :17], 3)
-    recording = evoked.crop(0.05, 0.08), forward, noise_cov
+    """Here the pick depends on the probe, so it tests the draw."""
+    recording = noisy_toy()
     options = {"sure_alpha_grid": [70, 45, 30, 20, 13], "loose": 0}
     ours = [irmxne.mixed_norm(*recording, **options, **SEEDS[seeding](seed)) for seed in range(5)]
     assert len({len(stc.data) for stc in ours}) > 1
     for seed, stc in enumerate(ours):
-        theirs = mne_mixed_norm(*recording, **options, **SEEDS[seeding](seed), **CONVERGED)
+        theirs = mne_mixed_norm(*recording, **options, **SEEDS[seeding](seed))
         assert_same(stc, theirs)
+
+
+@pytest.mark.parametrize(("debias", "n_mxne_iter"), [(True, 2), (True, 3), (False, 5)])
+def test_sure_with_reweighting(debias, n_mxne_iter):
+    options = {"debias": debias, "n_mxne_iter": n_mxne_iter, "loose": 0, "rng": 0}
+    assert_like_mne(noisy_toy(), sure_alpha_grid=[70, 45, 30, 20], **options)
+
+
+def test_a_number_is_solve_at_that_percentage():
+    problem = irmxne.Problem.from_mne(*toy(), depth=0.8)
+    stc = irmxne.mixed_norm(*toy(), 10, n_mxne_iter=5, debias=False)
+    assert_same(stc, problem.source_estimate(irmxne.solve(problem, 0.1, 5)))
 
 
 @pytest.mark.parametrize("kind", ["surface", "volume"])
@@ -231,14 +248,14 @@ def windowed(recording):
     return evoked.copy().crop(0.05, 0.167), forward, noise_cov
 
 
-@pytest.mark.parametrize(("side", "options"), [("left", OPTIONS[3]), ("right", OPTIONS[1])])
-def test_real_recordings(recordings, side, options):
-    assert_like_mne(windowed(recordings[side]), alpha=70, **options)
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_real_recordings_at_the_default_tolerance(recordings, side):
+    assert_like_mne(windowed(recordings[side]), alpha=70, n_mxne_iter=5, tol=1e-4)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [*OPTIONS, {"weights": np.linspace(1, 2, 8194)}], ids=str)
-@pytest.mark.parametrize(("side", "alpha"), [("left", 70), ("left", 35), ("right", 60)])
+@pytest.mark.parametrize(("side", "alpha"), [("left", 70), ("left", 35), ("right", 50)])
 def test_real_recordings_across_the_options(recordings, side, alpha, options):
     assert_like_mne(windowed(recordings[side]), alpha=alpha, **options)
 
@@ -247,5 +264,5 @@ def test_real_recordings_across_the_options(recordings, side, alpha, options):
 @pytest.mark.parametrize("options", [{}, {"n_mxne_iter": 5}, {"n_mxne_iter": 5, "debias": False}])
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_real_recordings_with_sure(recordings, side, options):
-    grid = [90, 72, 55]
+    grid = [99, 85, 72, 55]  # at 100, rounding decides whether MNE finds a source
     assert_like_mne(windowed(recordings[side]), sure_alpha_grid=grid, random_state=0, **options)

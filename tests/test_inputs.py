@@ -371,13 +371,21 @@ def test_inputs_that_do_not_fit_together():
         ("surface", {"depth": {"power": 1}}, "no key"),
         ("surface", {"rank": 70}, "a dict such as"),
         ("surface", {"rank": {"meg": 79}}, "from 1 to 78"),
-        ("surface", {"rank": {"MEG": 60}}, "no use for"),
-        ("surface", {"rank": {"mag": 20, "grad": 40}}, "no use for"),
     ],
 )
 def test_wrong_settings(kind, options, cause):
     with pytest.raises(ValueError, match=cause):
         Problem.from_mne(*toy(kind), **options)
+
+
+@pytest.mark.parametrize(
+    ("picks", "rank", "n_kept"),
+    [("meg", {"MEG": 60}, 78), ("meg", {"mag": 20, "grad": 40}, 78), ("mag", {"meg": 20}, 26)],
+)
+def test_a_rank_that_mne_would_pass_over_silently_warns(picks, rank, n_kept):
+    evoked, forward, noise_cov = toy()
+    with pytest.warns(RuntimeWarning, match="rank has no use for"):
+        assert len(Problem.from_mne(evoked.pick(picks), forward, noise_cov, rank=rank).M) == n_kept
 
 
 def test_too_large_is_refused_from_the_dimensions_alone():

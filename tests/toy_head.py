@@ -76,7 +76,7 @@ def _forward(kind):
 
 
 def _record(info, forward, nave=40, seed=0):
-    """Two sources after 20 samples of baseline, in correlated noise, and that noise's covariance."""
+    """Two sources after 20 samples of baseline, in correlated noise; and its covariance."""
     rng = np.random.default_rng(seed)
     level = {"mag": 2e-13, "grad": 4e-12, "eeg": 3e-6}
     levels = np.array([level.get(kind, 2e-13) for kind in info.get_channel_types()])

@@ -30,10 +30,9 @@ def rescale(gain: Floats, M: Floats, X: Floats, n_orient: int) -> Floats:
     if not X.any():
         return X
     n_sources = len(X) // n_orient
-    in_space, in_time = gain.T @ gain, X @ X.T
-    curvature = np.linalg.eigvalsh(in_space)[-1] * np.linalg.eigvalsh(in_time)[-1]
-    step = 1 / (_STEP_MARGIN * n_orient * curvature)
-    gram = (in_space * in_time).reshape(n_sources, n_orient, n_sources, n_orient).sum(axis=(1, 3))
+    step = 1 / (_STEP_MARGIN * n_orient * _top_power(gain) * _top_power(X))
+    products = (gain.T @ gain) * (X @ X.T)
+    gram = products.reshape(n_sources, n_orient, n_sources, n_orient).sum(axis=(1, 3))
     descent = np.eye(n_sources) - step * gram
     pull = step * (gain.T @ M * X).reshape(n_sources, -1).sum(axis=1)
     factors = ahead = np.ones(n_sources)
@@ -46,3 +45,8 @@ def rescale(gain: Floats, M: Floats, X: Floats, n_orient: int) -> Floats:
         lag, momentum = momentum - 1, 0.5 + (0.25 + momentum**2) ** 0.5
         ahead = factors + lag / momentum * change
     return X * np.repeat(factors, n_orient)[:, None]
+
+
+def _top_power(A: Floats) -> float:
+    """The squared spectral norm, from the smaller of the two Gram matrices."""
+    return float(np.linalg.eigvalsh(A @ A.T if len(A) < A.shape[1] else A.T @ A)[-1])

@@ -3,11 +3,9 @@
 import inspect
 import logging
 import warnings
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -20,12 +18,12 @@ from irmxne import selectors
 from irmxne.meeg import debias as debiasing
 from irmxne.meeg.gain import Depth
 from irmxne.meeg.joint import joint_problem, weigh_locations
+from irmxne.meeg.mne_sure import MneSure
 from irmxne.meeg.orientations import Loose
 from irmxne.meeg.origin import Origin
 from irmxne.meeg.whitening import Rank
 from irmxne.path import check_count, check_positive, solve
 from irmxne.problem import Estimate, Floats, Problem, Selection
-from irmxne.selectors import sure
 
 # MNE's own, so that ``verbose`` and mne.set_log_level keep their meaning.
 logger = logging.getLogger("mne")
@@ -76,7 +74,7 @@ def mixed_norm(
     loose, depth, rank
         As in :meth:`Problem.from_mne`.
     maxit : int
-        Newton steps allowed for each convex problem, when alpha is a number.
+        Newton steps allowed for each convex problem, when alpha is a number or "sure".
     tol, active_set_size, solver, dgap_freq
         They tune MNE's solver, and have no effect here.
     debias : bool
@@ -106,6 +104,8 @@ def mixed_norm(
         Only with ``return_residual``.
     """
     grid = _check_options(alpha, solver, dgap_freq, time_pca, sure_alpha_grid)
+    # "auto" reads the noise's course in time, and returns amplitudes that are not shrunk.
+    time_pca, debias = (False, False) if alpha == "auto" else (time_pca, debias)
     check_count("n_mxne_iter", n_mxne_iter)
     check_count("maxit", maxit)
     random, seed = _randomness(rng, random_state)
@@ -113,14 +113,13 @@ def mixed_norm(
         problem, origins = joint_problem(evoked, forward, noise_cov, loose, depth, rank)
         origins[0].check_pick_ori(pick_ori)
         problem, kept, factors = weigh_locations(problem, weights, weights_min)
-        # "auto" reads the noise's course in time, and returns amplitudes that are not shrunk.
-        time_pca, debias = (False, False) if alpha == "auto" else (time_pca, debias)
         problem, basis = _compress_time(problem, time_pca, rotate=alpha == "sure")
         if not isinstance(alpha, str):
             ratio = float(alpha) / 100
             selection = Selection(ratio, solve(problem, ratio, n_mxne_iter, max_iter=maxit))
         elif alpha == "sure":
-            selection = _sure(problem, random, grid, n_mxne_iter, debias)
+            probe = random.standard_normal(problem.M.shape)
+            selection = MneSure(problem, n_mxne_iter, debias, maxit).select(probe, grid)
         else:
             options = {"ratios": grid, "n_mxne_iter": n_mxne_iter}
             selection = _select(problem, alpha, random if seed is None else seed, options)
@@ -216,15 +215,6 @@ def _compress_time(
     if rotate:
         return replace(problem, M=scores, baseline=None, times=None, origin=None), basis
     return replace(problem, M=scores @ basis), None
-
-
-def _sure(
-    problem: Problem, random: Random, grid: Floats | None, n_mxne_iter: int, debias: bool
-) -> Selection:
-    """SURE as MNE sets it up: one trial's noise, one probe, and the fits debiased if asked."""
-    refit = partial(debiasing.rescale, n_orient=problem.n_orient) if debias else None
-    probes = [random.standard_normal(problem.M.shape)]
-    return deque(sure.search(problem, 1.0, probes, grid, n_mxne_iter, refit), maxlen=1).pop()
 
 
 def _select(problem: Problem, name: str, seed: int | Random, options: dict[str, Any]) -> Selection:

@@ -70,10 +70,14 @@ def _check_rank(rank: Rank, kinds: list[str]) -> None:
         raise ValueError(
             f"rank must be None, 'info', 'full' or a dict such as {{'meg': 70}}, not {rank!r}."
         )
-    # A rank for sensors that are not in use is harmless; one that would be passed over is not.
-    harmless = {"meg", *ELECTRODE_TYPES, *(() if "meg" in kinds else MEG_TYPES)}
-    if isinstance(rank, dict) and (unused := set(rank) - harmless):
-        raise ValueError(f"rank has no use for {sorted(unused)}: its keys here are {kinds}.")
+    if not isinstance(rank, dict):
+        return
+    # A rank for sensors that are not in use is harmless; one that is passed over is not.
+    meg_keys = {"meg", *MEG_TYPES}
+    passed_over = meg_keys.intersection(kinds).difference(rank)
+    harmless = {*kinds, *ELECTRODE_TYPES, *(() if passed_over else meg_keys)}
+    if unused := set(rank) - harmless:
+        _warn(f"rank has no use for {sorted(unused)}: its keys for these channels are {kinds}.")
 
 
 def _covariance(noise_cov: mne.Covariance, channels: Channels) -> Floats:
@@ -119,7 +123,7 @@ def _maxwell_rank(info: mne.Info, n_projected: int) -> int | None:
 def _asked_rank(rank: Rank, kind: str, n_channels: int, from_info: int) -> int | None:
     if not isinstance(rank, dict):
         return {None: None, "full": n_channels, "info": from_info}[rank]
-    asked = rank.get(kind, rank.get("meg") if kind in MEG_TYPES else None)
+    asked = rank.get(kind)
     if asked is not None and not (isinstance(asked, Integral) and 1 <= int(asked) <= n_channels):
         raise ValueError(
             f"The {kind} rank must be a whole number from 1 to {n_channels}, the number of "
