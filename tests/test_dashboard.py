@@ -110,6 +110,7 @@ def test_a_real_recording_shows_only_what_needs_no_truth(benchmark, open_page): 
     page = open_page(page_of(benchmark, rows, "real"))
     assert tabs(page)[0] == page.locator("span.view.active").text_content() == "Brain"
     assert set(TABS) - set(tabs(page)) == {"Amplitude", "Accuracy and time", "Failures"}
+    page.evaluate(f"hideAllCurvesExcept('{SURE}')")
     texts = " ".join(show(page, tab) for tab in tabs(page))
     assert "not registered" in texts
     assert "\t0.52\t0.50\t" in texts

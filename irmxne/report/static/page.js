@@ -108,7 +108,9 @@
     document.body.classList.toggle("own-view", isOurs);
     if (isOurs) {
       frame(layout, chart);
-      traces = chart.data.flatMap((trace, i, all) => (isVisible(trace.label) ? draw(trace, i, all) : []));
+      // A method kept alone by a double click still needs its brain.
+      const shows = (trace) => trace.look === "outline" || isVisible(trace.label);
+      traces = chart.data.flatMap((trace, i, all) => (shows(trace) ? draw(trace, i, all) : []));
     }
     return react(div, traces, layout, { displaylogo: false });
   };
