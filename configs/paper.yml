@@ -6,7 +6,7 @@ objective:
 dataset:
   - Simulated:
       scenario: paper
-      amplitude_nam: [10, 20, 30, 40, 60, 80, 120]
+      amplitude_nam: [20, 40, 80, 120, 160, 240]
       draw: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
   - Cohort:
       # Simulated subjects, written under data/ by the first run. With Cam-CAN, replace

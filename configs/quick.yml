@@ -3,7 +3,7 @@
 dataset:
   - Simulated:
       scenario: paper
-      amplitude_nam: [20, 40, 80]
+      amplitude_nam: [80, 160, 240]
 solver:
   - SURE
   - Spatial-CV

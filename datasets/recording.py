@@ -1,14 +1,15 @@
 from pathlib import Path
 
 from irmxne.benchmark.case import Labels
-from irmxne.benchmark.dataset import ANALYSIS, FileDataset, as_path
+from irmxne.benchmark.dataset import ANALYSIS, FileDataset, as_path, tidy
+from irmxne.benchmark.parameters import Grid
 
 
 class Dataset(FileDataset):
     """Your own evoked (or epochs), forward and covariance files."""
 
     name = "Recording"
-    parameters = {"evoked": [None], "forward": [None], "noise_cov": [None], **ANALYSIS}
+    parameters = Grid({"evoked": [None], "forward": [None], "noise_cov": [None], **ANALYSIS}, tidy)
 
     def absent(self) -> str | None:
         if self.evoked is None and self.forward is None and self.noise_cov is None:

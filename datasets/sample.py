@@ -3,7 +3,8 @@ from pathlib import Path
 import mne
 
 from irmxne.benchmark.case import Labels
-from irmxne.benchmark.dataset import ANALYSIS, FileDataset, as_path
+from irmxne.benchmark.dataset import ANALYSIS, FileDataset, as_path, tidy
+from irmxne.benchmark.parameters import Grid
 
 FILES = ("sample_audvis-ave.fif", "sample_audvis-meg-eeg-oct-6-fwd.fif", "sample_audvis-cov.fif")
 FOLDER = "MNE-sample-data"
@@ -13,17 +14,20 @@ class Dataset(FileDataset):
     """The auditory averages of MNE's sample dataset; nothing is downloaded unless you ask."""
 
     name = "Sample"
-    parameters = {
-        **ANALYSIS,
-        "root": [None],
-        "download": [False],
-        "condition": ["Left Auditory", "Right Auditory"],
-        "tmin": [0.05],
-        "tmax": [0.167],
-        "picks": ["meg"],
-        "loose": [1.0],
-        "auditory": [True],
-    }
+    parameters = Grid(
+        {
+            **ANALYSIS,
+            "root": [None],
+            "download": [False],
+            "condition": ["Left Auditory", "Right Auditory"],
+            "tmin": [0.05],
+            "tmax": [0.167],
+            "picks": ["meg"],
+            "loose": [1.0],
+            "auditory": [True],
+        },
+        tidy,
+    )
 
     def folder(self) -> Path:
         # Not mne.datasets.sample.data_path, which creates folders and edits MNE's settings.

@@ -23,7 +23,7 @@ class Dataset(BaseDataset):
     parameters = Grid(
         {
             "scenario": ["paper"],
-            "amplitude_nam": [20, 40, 80],
+            "amplitude_nam": [80, 160, 240],
             "draw": [0],
             "n_locations": [8194],
             "knobs": [None],
@@ -32,7 +32,7 @@ class Dataset(BaseDataset):
         },
         sweep_the_paper_only,
     )
-    test_config = {"n_locations": 300, "amplitude_nam": 80}
+    test_config = {"n_locations": 300, "amplitude_nam": 240}
 
     @classmethod
     def get_all_parameter_values(cls, name: str) -> list[str] | None:

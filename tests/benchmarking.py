@@ -11,7 +11,7 @@ from benchopt.results import read_results
 from irmxne.benchmark.run import run
 
 ROOT = Path(__file__).parents[1]
-SMALL = {"n_locations": 300, "amplitude_nam": 80}
+SMALL = {"n_locations": 300, "amplitude_nam": 240}
 RUN = ["dataset_name", "solver_name", "idx_rep"]
 
 

@@ -12,6 +12,7 @@ from irmxne.benchmark.case import Data, TrueSources
 from irmxne.benchmark.run import read_config, run
 from irmxne.path import DEFAULT_RATIOS
 from irmxne.selectors.sure import sure_at
+from irmxne.simulation import SCENARIOS
 
 SIMULATED = {"Simulated": SMALL}
 EMPTY = "yield irmxne.Selection(1.0, problem.estimate())"
@@ -100,7 +101,7 @@ def test_true_count_and_radius_coverage(data):
 
 
 def test_a_run_that_is_cut_off_says_so(folder):
-    rows = run_rows(folder, SIMULATED, "Oracle", max_runs=2)
+    rows = run_rows(folder, SIMULATED, "Oracle", max_runs="2")
     assert len(rows) == 3 and not rows.finished.any()
 
 
@@ -120,7 +121,7 @@ def test_a_draw_is_built_once_for_all_solvers_and_then_freed(folder, monkeypatch
         return simulate(*args, **kwargs)
 
     monkeypatch.setattr(irmxne, "simulate", counted)
-    live = "len({id(o.G) for o in gc.get_objects() if type(o) is irmxne.Problem})"
+    live = "len({id(o.G) for o in gc.get_objects() if type(o) is type(problem)})"
     body = f"note(f'{{problem.M.sum()}} {{{live}}}')\n{EMPTY}"
     add_solver(folder, "spy", body, "parameters = {'twin': [0, 1]}")
     dataset = {"Simulated": {**SMALL, "draw": [1, 2, 3, 4]}}
@@ -166,6 +167,8 @@ def test_a_slow_solver_runs_only_when_named(folder):
         ({"solver": "Selector[rule=guess]"}, "guess.*sure"),
         ({"solver": "mute"}, "yielded no Selection"),
         ({"objective": "M*[score_sure=often]"}, "score_sure must be"),
+        ({"solver": [{"SURE": None}]}, "solver has the entry"),
+        ({"max-runs": "many"}, "max-runs.*integer"),
         ({"solvers": "SURE"}, "no key solvers"),
     ],
 )
@@ -183,3 +186,8 @@ def test_shipped_configurations_name_what_exists(folder, file, monkeypatch):
     assert benchmark.check_dataset_patterns(config["dataset"])
     solvers = {solver.name for solver, _ in benchmark.check_solver_patterns(config["solver"])}
     assert {"SURE", "Spatial-CV", "Lambda-MAP"} <= solvers
+
+
+def test_the_leaderboard_has_every_realistic_scenario():
+    (dataset,) = read_config(ROOT / "configs" / "leaderboard.yml")["dataset"]
+    assert set(dataset["Simulated"]["scenario"]) == set(SCENARIOS) - {"paper"}

@@ -50,7 +50,8 @@ def test_a_recording_under_awkward_names(folder, root, monkeypatch):
     monkeypatch.setenv("HOME", str(root))
     monkeypatch.chdir(root)
     given = {"evoked": "~/<script>'é-ave.fif", "forward": "~draft-fwd.fif"}
-    given |= {"noise_cov": str(files["noise_cov"]), "condition": evoked.comment, **WINDOW}
+    given |= {"noise_cov": str(files["noise_cov"]), "condition": evoked.comment}
+    given |= {**WINDOW, "tmin": "8e-2"}
     rows = run_rows(folder, {"Recording": given}, ["Lambda-MAP[update=published]", "Oracle"])
     (row,) = last(rows).itertuples()
     assert row.ratio == pytest.approx(irmxne.select(problem, "lambda-map", beta=5).ratio)
@@ -91,6 +92,7 @@ def test_bad_recordings_stop_the_run(folder, root):
     files = {key: str(file) for key, file in files_of(root).items()}
     for change, error, message in [
         ({"condition": "visual"}, ValueError, "no condition 'visual'.*audio/600Hz"),
+        ({"tmin": "0,05"}, ValueError, "tmin must be a number"),
         ({"forward": None}, ValueError, "set evoked and forward"),
         ({"forward": "absent-fwd.fif"}, FileNotFoundError, "absent-fwd.fif"),
     ]:

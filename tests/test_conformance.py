@@ -25,7 +25,9 @@ from irmxne.benchmark import SelectorSolver
 from irmxne.benchmark.case import TrueSources
 from irmxne.simulation import Truth
 
-FORBIDDEN = re.compile(r"irmxne\.(simulat|metrics|benchmark\.[a-z])|\._objective\b|\._dataset\b")
+FORBIDDEN = re.compile(
+    r"irmxne\.(simulat|metrics|benchmark\.(case|scoring))|\._objective\b|\._dataset\b"
+)
 
 
 @dataclass
@@ -169,7 +171,14 @@ def test_the_guides_examples_reach_the_benchmark_and_the_conformance_tests(tmp_p
         (checkout / file).write_text(code)
 
     def final_rows(output):
-        task = ("-d", "Simulated[n_locations=300,amplitude_nam=80]", "-s", "Selector", "-s", "Str*")
+        task = (
+            "-d",
+            "Simulated[n_locations=300,amplitude_nam=240]",
+            "-s",
+            "Selector",
+            "-s",
+            "Str*",
+        )
         done = benchopt_run(checkout, *task, "--output", output)
         assert done.returncode == 0, done.stdout + done.stderr
         return last(read_rows(checkout / "outputs" / f"{output}.parquet")).set_index("solver_name")

@@ -6,33 +6,38 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
-from benchmarking import add_solver, benchopt_run, copy_benchmark, last, notes, read_rows
+from benchmarking import add_solver, benchopt_run, copy_benchmark, last, notes, read_rows, run_rows
 
-DATASET = "Simulated[n_locations=300,amplitude_nam=80,draw={}]"
+DATASET = "Simulated[n_locations=300,amplitude_nam=240,draw={}]"
+SOLVER = "SURE[noise=average]"
 SCORES = ["seed", "ratio", "n_sources", "delta_f1", "ospa", "risk", "sure", "criterion", "finished"]
 
 
-def scores(folder, *arguments):
-    task = ("-d", DATASET.format(0), "-r", "2", "-s", "SURE[noise=average]", "--output", "scores")
-    done = benchopt_run(folder, *task, *arguments, BENCHOPT_RAISE_ON_ERROR="1")
-    assert done.returncode == 0, done.stdout + done.stderr
-    return read_rows(folder / "outputs" / "scores.parquet").sort_values(["idx_rep", "stop_val"])
+def scores(rows):
+    return rows.sort_values(["idx_rep", "stop_val"])[SCORES].reset_index(drop=True)
 
 
 @pytest.fixture(scope="module")
 def one_process(tmp_path_factory):
-    rows = scores(copy_benchmark(tmp_path_factory.mktemp("serial")))
+    folder = copy_benchmark(tmp_path_factory.mktemp("serial"))
+    rows = run_rows(folder, DATASET.format(0), SOLVER, n_repetitions=2)
     assert len(rows) == 32 and rows.finished.sum() == 2
-    return rows[SCORES].reset_index(drop=True)
+    return scores(rows)
 
 
 @pytest.mark.parametrize("engine", ["loky", "dask", "submitit"])
 def test_every_engine_gives_the_same_scores(tmp_path, one_process, engine):
     if engine == "submitit" and shutil.which("srun"):
         pytest.skip("would submit jobs to this machine's cluster")
-    arguments = ("--parallel-config", f"configs/engines/{engine}.yml")
-    rows = scores(copy_benchmark(tmp_path), *(("-j", "2") if engine == "loky" else arguments))
-    pd.testing.assert_frame_equal(rows[SCORES].reset_index(drop=True), one_process, rtol=1e-9)
+    folder = copy_benchmark(tmp_path)
+    task = ("-d", DATASET.format(0), "-r", "2", "-s", SOLVER, "--output", "scores")
+    how = (
+        ("-j", "2") if engine == "loky" else ("--parallel-config", f"configs/engines/{engine}.yml")
+    )
+    done = benchopt_run(folder, *task, *how, BENCHOPT_RAISE_ON_ERROR="1")
+    assert done.returncode == 0, done.stdout + done.stderr
+    rows = read_rows(folder / "outputs" / "scores.parquet")
+    pd.testing.assert_frame_equal(scores(rows), one_process, rtol=1e-9, atol=0)
 
 
 def test_a_killed_run_shows_its_progress_and_redoes_only_what_is_missing(tmp_path):

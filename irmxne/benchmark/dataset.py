@@ -11,7 +11,7 @@ from benchopt import BaseDataset
 
 from irmxne.benchmark import fingerprint
 from irmxne.benchmark.case import Case, Data, Labels, TrueSources
-from irmxne.benchmark.parameters import changed, label
+from irmxne.benchmark.parameters import Parameters, as_list, changed, label
 from irmxne.meeg.files import read_recording
 from irmxne.problem import Floats, Problem
 from irmxne.simulation import Truth
@@ -32,6 +32,23 @@ ANALYSIS: dict[str, list[Any]] = {
 def as_path(text: object) -> Path:
     """Return an absolute path; a name that only happens to start with ~ is left alone."""
     return Path(os.path.expanduser(str(text))).absolute()  # noqa: PTH111
+
+
+def tidy(given: Parameters) -> Parameters:
+    """Make paths absolute, for workers that start elsewhere, and read numbers given as text."""
+    return {key: [_tidy(key, value) for value in as_list(values)] for key, values in given.items()}
+
+
+def _tidy(key: str, value: object) -> object:
+    if key in ("evoked", "forward", "noise_cov", "root", "subjects_dir") and value is not None:
+        return str(as_path(value))
+    if key in ("tmin", "tmax", "depth", "loose") and isinstance(value, str) and value != "auto":
+        # YAML takes 5e-2 and None for text.
+        try:
+            return None if value == "None" else float(value)
+        except ValueError:
+            raise ValueError(f"{key} must be a number such as 0.05, not {value!r}.") from None
+    return value
 
 
 class FileDataset(BaseDataset):

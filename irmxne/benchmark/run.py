@@ -98,7 +98,25 @@ def _options(config: Mapping[str, Any]) -> dict[str, Any]:
             f"A run configuration has no key {', '.join(unknown)}. Choose from: "
             f"{', '.join(_DEFAULTS)}."
         )
-    return _DEFAULTS | {key: value for key, value in given.items() if value is not None}
+    return _DEFAULTS | {key: _cast(key, value) for key, value in given.items() if value is not None}
+
+
+def _cast(key: str, value: Any) -> Any:
+    if key in ("objective", "dataset", "solver"):
+        for entry in as_list(value):
+            settings = entry.values() if isinstance(entry, dict) else [entry]
+            expected = dict | list if isinstance(entry, dict) else str
+            if not all(isinstance(setting, expected) for setting in settings):
+                raise ValueError(
+                    f"{key} has the entry {entry!r}. Write a name, or 'name:' with its "
+                    "'parameter: value' lines indented below."
+                )
+    try:
+        if key in ("seed", "n-repetitions", "max-runs", "n-jobs"):
+            return click.INT(str(value))
+        return click.BOOL(str(value)) if isinstance(_DEFAULTS[key], bool) else value
+    except click.BadParameter as error:
+        raise ValueError(f"{key}: {error.message}") from None
 
 
 def _seconds(timeout: object) -> int | None:

@@ -36,7 +36,7 @@ def blank_row() -> Row:
 
 
 def pick(data: Data, candidates: Sequence[Selection], hindsight: str | None) -> Selection:
-    """Return the last selection, or an oracle's: the first of the best by the truth."""
+    """Return the last selection, or an oracle's pick; OSPA breaks a tie in F1."""
     if hindsight is None or data.truth is None:
         return candidates[-1]
     true_mm = data.truth.positions_mm
@@ -46,8 +46,9 @@ def pick(data: Data, candidates: Sequence[Selection], hindsight: str | None) -> 
     if hindsight != "best-f1":
         raise ValueError(f"hindsight must be None, 'best-f1' or 'true-count', not {hindsight!r}.")
     losses = [1 - metrics.detection(mm, true_mm, LEADERBOARD_DELTA_MM).f1 for mm in found]
+    best = np.lexsort(([metrics.ospa(mm, true_mm) for mm in found], losses))[0]
     ratios = np.array([candidate.ratio for candidate in candidates])
-    return replace(candidates[int(np.argmin(losses))], ratios=ratios, criterion=np.array(losses))
+    return replace(candidates[best], ratios=ratios, criterion=np.array(losses))
 
 
 def score(data: Data, selection: Selection) -> Row:

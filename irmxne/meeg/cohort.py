@@ -97,7 +97,7 @@ def find_visits(root: Path, subjects: list[object], sessions: list[object]) -> l
         for subject in _choose("subject", "sub", subjects, known)
         for session in [*_folders(root / subject, "ses")] or (None,)
     ]
-    if "all" in sessions:
+    if "all" in sessions or None in sessions:
         return visits
     chosen = _choose("session", "ses", sessions, sorted({v.session for v in visits if v.session}))
     return [visit for visit in visits if visit.session in chosen]
@@ -131,7 +131,7 @@ def _folders(parent: Path, prefix: str) -> list[str]:
 
 
 def _choose(what: str, prefix: str, wanted: list[object], known: list[str]) -> list[str]:
-    if "all" in wanted:
+    if "all" in wanted or None in wanted:
         return known
     names = [f"{prefix}-{str(name).removeprefix(f'{prefix}-')}" for name in wanted]
     if unknown := [name for name in names if name not in known]:
