@@ -13,6 +13,7 @@ class Solver(CountingSolver):
     """
 
     name = "Alternating-Projection"
+    penalty_weight = alternating_projection.PENALTY_WEIGHT
 
     def fits(self, problem: Problem) -> Iterator[Estimate]:
         return alternating_projection.fits(problem)

@@ -14,6 +14,7 @@ class Solver(CountingSolver):
     """
 
     name = "Champagne"
+    penalty_weight = champagne.PENALTY_WEIGHT
 
     def fits(self, problem: Problem) -> Iterator[Estimate]:
         return champagne.fits(problem)

@@ -13,6 +13,7 @@ class Solver(SelectorSolver):
 
     name = "MNE-SURE"
     parameters = {"n_mxne_iter": [5]}
+    test_config = {"n_mxne_iter": 2}
     slow = True
 
     def unfit(self, problem: Problem) -> str | None:

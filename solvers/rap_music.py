@@ -13,6 +13,7 @@ class Solver(CountingSolver):
     """
 
     name = "RAP-MUSIC"
+    penalty_weight = rap_music.PENALTY_WEIGHT
 
     def fits(self, problem: Problem) -> Iterator[Estimate]:
         return rap_music.fits(problem)

@@ -13,6 +13,7 @@ class Solver(CountingSolver):
     """
 
     name = "TRAP-MUSIC"
+    penalty_weight = trap_music.PENALTY_WEIGHT
 
     def fits(self, problem: Problem) -> Iterator[Estimate]:
         return trap_music.fits(problem)

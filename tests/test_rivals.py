@@ -25,7 +25,7 @@ def nth_fit(method, problem, count):
 
 
 def chosen(method, problem):
-    *_, last = by_bic(problem, method.fits(problem))
+    *_, last = by_bic(problem, method.fits(problem), method.PENALTY_WEIGHT)
     assert np.isnan(last.ratio)
     return last.estimate
 
@@ -97,7 +97,7 @@ def test_independent_samples_of_an_autoregression():
     assert independent_samples(problem) == pytest.approx(50**2 / np.sum(R**2), rel=0.1)
     bare = replace(problem, baseline=None)
     assert independent_samples(bare) == 50
-    assert "No baseline" in next(by_bic(bare, [bare.estimate()])).notes[0]
+    assert "No baseline" in next(by_bic(bare, [bare.estimate()], 1)).notes[0]
 
 
 @pytest.mark.parametrize("fixed", [False, True])

@@ -17,6 +17,7 @@ class CountingSolver(SelectorSolver):
     """A method that fits any number of dipoles; ``count`` says who picks the number."""
 
     parameters: dict[str, Any] = {"count": list(COUNTS)}
+    penalty_weight = 1.0
 
     def fits(self, problem: Problem) -> Iterator[Estimate]:
         """Yield the fits of 0, 1, 2, ... dipoles."""
@@ -30,6 +31,6 @@ class CountingSolver(SelectorSolver):
 
     def select(self, problem: Problem, seed: int) -> Iterator[Selection]:
         if not self.hindsight:
-            return by_bic(problem, self.fits(problem))
+            return by_bic(problem, self.fits(problem), self.penalty_weight)
         candidates = islice(self.fits(problem), MOST_TRUE_SOURCES + 1)
         return (Selection(float("nan"), fit) for fit in candidates)

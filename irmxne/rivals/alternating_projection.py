@@ -9,6 +9,7 @@ from irmxne.rivals._scan import Dipole, Grid, Scan, compressed, fit_dipoles
 from irmxne.rivals.count import max_sources
 
 MAX_SWEEPS = 10
+PENALTY_WEIGHT = 2.0
 
 
 def fits(problem: Problem) -> Iterator[Estimate]:

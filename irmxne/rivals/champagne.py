@@ -19,6 +19,7 @@ NEGLIGIBLE = 3e-3
 # Against the data's mean power: keeps the covariance definite in single precision.
 NOISE_FLOOR = 1e-4
 CLUSTER_MM = 15.0
+PENALTY_WEIGHT = 1.0
 
 
 @dataclass(frozen=True, eq=False)

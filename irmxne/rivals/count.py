@@ -10,8 +10,6 @@ from scipy.signal import fftconvolve
 from irmxne.problem import Estimate, Problem, Selection
 
 MAX_SOURCES = 8
-# Giving up after this many fits in a row that are no better spares the costliest ones.
-PATIENCE = 2
 
 
 def max_sources(problem: Problem) -> int:
@@ -37,19 +35,21 @@ def independent_samples(problem: Problem) -> float:
     return float(n_times / (2 * share_of_pairs @ correlation**2 - 1))
 
 
-def by_bic(problem: Problem, fits: Iterable[Estimate]) -> Iterator[Selection]:
-    """Yield the best so far of the fits with 0, 1, 2, ... dipoles; the noise level is fitted."""
+def by_bic(problem: Problem, fits: Iterable[Estimate], weight: float) -> Iterator[Selection]:
+    """Yield the best so far of the fits with 0, 1, 2, ... dipoles.
+
+    The noise level is fitted, and ``weight`` multiplies the criterion's penalty. Background
+    activity is dipolar too, and a scan of the whole grid finds it, so scanning methods do best
+    above 1. Their weights were chosen in their favour, on development draws.
+    """
     n_samples = independent_samples(problem)
     n_data = len(problem.M) * n_samples
     # A time course, a position and an orientation.
-    penalty = (n_samples + 3 + problem.n_orient - 1) * np.log(max(n_data, 2))
+    penalty = weight * (n_samples + 3 + problem.n_orient - 1) * np.log(max(n_data, 2))
     notes = ("No baseline: noise taken as white in time.",) if problem.baseline is None else ()
     tried, scores = [], []
     for count, fit in enumerate(fits):
         tried.append(fit)
         # Exact fits differ by rounding alone, so they tie and the smallest wins.
         scores.append(n_data * np.log(max(1 - fit.explained_variance, 1e-10)) + count * penalty)
-        best = int(np.argmin(scores))
-        yield Selection(np.nan, tried[best], notes=notes)
-        if count - best >= PATIENCE:
-            return
+        yield Selection(np.nan, tried[int(np.argmin(scores))], notes=notes)

@@ -10,6 +10,8 @@ from irmxne.problem import Estimate, Problem
 from irmxne.rivals._scan import Dipole, Grid, Scan, fit_dipoles
 from irmxne.rivals.count import max_sources
 
+PENALTY_WEIGHT = 1.5
+
 
 def fits(problem: Problem) -> Iterator[Estimate]:
     """Yield the fits of 0, 1, 2, ... dipoles, each from a signal subspace of that dimension."""

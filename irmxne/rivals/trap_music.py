@@ -13,6 +13,7 @@ from irmxne.rivals.count import max_sources
 
 # The method wants too large a subspace; its authors' example has two spare dimensions.
 SPARE = 2
+PENALTY_WEIGHT = 2.0
 
 
 def fits(problem: Problem) -> Iterator[Estimate]:
