@@ -56,6 +56,7 @@ def test_dashboard_stands_alone(results, open_page):
     page = open_page(results / "dashboard.html")
     page.wait_for_selector(".js-plotly-plot, table")
     assert "SURE" in page.inner_text("body")
+    assert page.locator("a[href='results.parquet']").count()
 
 
 def test_report_replaces_nothing_unasked(results, tmp_path, capsys):

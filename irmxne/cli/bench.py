@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import shutil
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,6 +33,7 @@ def run(args: Namespace) -> None:
     """Run a configuration and leave its results and dashboard in the folder."""
     check_folder(args.folder, OUTPUTS, args.overwrite)
     config = benchmark.read_config(_config_file(args.config))
+    config["output"] = Path(RESULTS).stem  # The dashboard links to the results by this name.
     if recording := _recording(args):
         read_problem(args)  # Bad input fails here, before anything is compiled or run.
         config["dataset"] = [{"Recording": recording}]
@@ -41,7 +43,9 @@ def run(args: Namespace) -> None:
             shutil.copyfile(outputs.results, draft / RESULTS)
             if outputs.dashboard:
                 shutil.copyfile(outputs.dashboard, draft / DASHBOARD)
-    logger.info("Done: %s", args.folder / (DASHBOARD if outputs.dashboard else RESULTS))
+    sys.stdout.flush()  # benchopt names the working copy's files; the last word must be ours.
+    moved = args.folder / (DASHBOARD if outputs.dashboard else RESULTS)
+    logger.info("Done, and moved into place: %s", moved)
     _check_runs(args.folder / RESULTS)
 
 
@@ -94,9 +98,10 @@ def _working_copy(folder: Path) -> Iterator[Path]:
 
 def _copy_benchmark(directory: Path) -> None:
     home = benchmark_home()
-    for part in BENCHMARK_PARTS:
-        # An earlier release may have left solvers that are no more.
+    # Only the cache carries over: an earlier release may have left solvers that are no more.
+    for part in (*BENCHMARK_PARTS, "outputs"):
         shutil.rmtree(directory / part, ignore_errors=True)
+    for part in BENCHMARK_PARTS:
         for file in (home / part, *(home / part).glob("*")):
             if file.is_file():
                 target = directory / file.relative_to(home)

@@ -18,10 +18,10 @@ def guarded(command: Callable[[], None], debug: bool) -> int:
     with _messages_on_stderr(), _stop_on_signals() as received:
         try:
             command()
-        except (Exception, KeyboardInterrupt) as error:
-            if debug:
+        except BaseException as error:
+            if debug or (isinstance(error, SystemExit) and not received):
                 raise
-            # Compiled libraries turn an interruption into errors of their own.
+            # Some libraries turn an interruption into errors of their own.
             logger.error("interrupted" if received else _explain(error))
             return 128 + received[0] if received else 1
     return 0
