@@ -48,7 +48,7 @@ CASES = {
     "more samples than sensors": random_problem(3, n_times=90),
     "zero columns": with_zero_columns(random_problem(4)),
     "rank deficient": rank_deficient(random_problem(5)),
-    "more unknowns than sensors": random_problem(6, 18, 9, 25, collinear=0.0, noise=20.0),
+    "more unknowns than sensors": random_problem(6, 12, 30, 4, collinear=0.0),
 }
 
 

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from irmxne import __version__
 
-DEFAULT_SELECTOR = "sure"
+DEFAULT_SELECTOR = "auto"
 # The settings that turn a recording into a problem, named as in Problem.from_mne.
 PREPARATION = {"tmin": None, "tmax": None, "loose": "auto", "depth": 0.9, "rank": None}
 

@@ -1,0 +1,75 @@
+"""From fitted dipoles to sources: a place, a radius of doubt and a time course for each."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from irmxne.problem import Estimate, Floats, Problem
+from irmxne.selectors._dipoles import Dipole, DipoleFit
+
+# The error of a good coregistration and head model, which the data cannot show.
+_HEAD_MODEL_RMS_MM = 2.6
+# The sphere that holds 90% of a round Gaussian, over its root-mean-square radius.
+_RADIUS_OVER_RMS = 1.44
+
+
+class Source(NamedTuple):
+    """A location, its evidence, and its 90% radius: 0 for a problem without positions."""
+
+    location: int
+    evidence: float
+    radius_mm: float
+
+
+def locate(
+    problem: Problem, fit: DipoleFit, dipoles: Sequence[Dipole], posterior_mean: bool
+) -> list[Source]:
+    """Return the sources by location; dipoles that cannot be told apart count as the strongest."""
+    evidence, positions = fit.evidence(dipoles), problem.positions_mm
+    kept: list[Source] = []
+    for i in np.argsort(-evidence):
+        source = Source(dipoles[i].location, float(evidence[i]), 0.0)
+        if positions is not None:
+            others = [dipole for dipole in dipoles if dipole is not dipoles[i]]
+            source = _placed(source, positions, fit, others, posterior_mean)
+        if not any(_overlap(source, other, positions) for other in kept):
+            kept.append(source)
+    return sorted(kept)
+
+
+def _placed(
+    source: Source, positions: Floats, fit: DipoleFit, others: list[Dipole], posterior_mean: bool
+) -> Source:
+    locations = fit.neighbours(source.location)
+    gains, _ = fit.scan(others, locations)
+    # The scan allows for sensor noise alone; the evidence says how much of its peak to believe.
+    weights = np.exp(source.evidence / 2 * (gains / gains.max() - 1))
+    weights /= weights.sum()
+    near = positions[locations]
+    centre = weights @ near if posterior_mean else positions[source.location]
+    location = int(locations[np.linalg.norm(near - centre, axis=1).argmin()])
+    distances = np.linalg.norm(positions - positions[location], axis=1)
+    spacing = np.sort(distances)[:2].max()
+    variance = weights @ distances[locations] ** 2 + (spacing / 2) ** 2 + _HEAD_MODEL_RMS_MM**2
+    return Source(location, source.evidence, _RADIUS_OVER_RMS * float(np.sqrt(variance)))
+
+
+def _overlap(a: Source, b: Source, positions: Floats | None) -> bool:
+    if positions is None:
+        return a.location == b.location
+    distance_mm = np.linalg.norm(positions[a.location] - positions[b.location])
+    return bool(distance_mm <= a.radius_mm + b.radius_mm)
+
+
+def wiener_estimate(problem: Problem, sources: Sequence[Source]) -> Estimate:
+    """Fit the time courses by least squares, damped by each source's noise over its signal.
+
+    Undamped, noise would fill the orientation that the sensors hardly see.
+    """
+    support = [source.location for source in sources]
+    gain = problem.G[:, problem.columns(support)]
+    norms = np.linalg.norm(gain.T.reshape(len(support), -1), axis=1)
+    damping = norms / np.sqrt([problem.n_orient * source.evidence for source in sources])
+    damped = np.vstack([gain, np.diag(np.repeat(damping, problem.n_orient))])
+    return problem.estimate(support, np.linalg.pinv(damped)[:, : len(gain)] @ problem.M)

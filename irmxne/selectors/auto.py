@@ -1,0 +1,92 @@
+"""Keep the sources that stand out from the noise that their own residual shows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from irmxne.kernel.threads import serial_blas
+from irmxne.path import DEFAULT_RATIOS, SEARCH_TOL, Path
+from irmxne.problem import Estimate, Problem, Selection
+from irmxne.selectors._dipoles import Dipole, DipoleFit, Settings
+from irmxne.selectors._sources import locate, wiener_estimate
+
+MAX_SOURCES = 20
+
+
+def select(problem: Problem, *, seed: int = 0) -> Iterator[Selection]:
+    """Add sources one at a time, move each given the others, and keep those with evidence.
+
+    It has no option, and draws nothing at random. The estimate is this fit, not one of
+    irMxNE's; the ratio is that at which irMxNE's support comes closest to it.
+    """
+    yield from search(problem, Settings())
+
+
+def search(problem: Problem, settings: Settings) -> Iterator[Selection]:
+    """Yield the best model so far after each dipole tried."""
+    best = _empty(problem)
+    limit = min(MAX_SOURCES, len(problem.M) // 2)
+    if not (problem.lambda_max and limit):
+        yield best
+        return
+    with serial_blas():
+        fit, path = DipoleFit(problem, settings), Path(problem)
+    refitted = cache(lambda ratio: problem.estimate(path.at(ratio, tol=SEARCH_TOL).support))
+    dipoles: list[Dipole] = []
+    score, best_score, n_best = 0.0, 0.0, 0
+    while len(dipoles) < min(limit, n_best + settings.lookahead):
+        with serial_blas():
+            cost = settings.next_cost if dipoles else settings.first_cost
+            dipoles = fit.grown(dipoles)
+            score += fit.evidence(dipoles).min() - cost
+            if score > best_score:
+                best_score, n_best = score, len(dipoles)
+                sources = locate(problem, fit, dipoles, settings.posterior_mean)
+                _, evidence, radius_mm = np.transpose(sources)
+                best = replace(
+                    _on_the_path(problem, wiener_estimate(problem, sources), refitted),
+                    evidence=evidence / settings.next_cost,
+                    radius_mm=None if problem.positions_mm is None else radius_mm,
+                    notes=_notes(problem, at_limit=n_best == limit),
+                )
+        yield best
+
+
+def _empty(problem: Problem) -> Selection:
+    return Selection(
+        1.0,
+        problem.estimate(),
+        np.ones(1),
+        np.zeros(1),
+        evidence=np.empty(0),
+        radius_mm=None if problem.positions_mm is None else np.empty(0),
+        notes=_notes(problem, at_limit=False),
+    )
+
+
+def _on_the_path(
+    problem: Problem, estimate: Estimate, refitted: Callable[[float], Estimate]
+) -> Selection:
+    """Find the ratio whose support, refitted, predicts data closest to the estimate's."""
+    target, distances = problem.predict(estimate), []
+    for ratio in DEFAULT_RATIOS.tolist():
+        other = refitted(ratio)
+        distances.append(np.sum((problem.predict(other) - target) ** 2) / np.sum(target**2))
+        if len(other.support) > len(estimate.support) + 1:
+            break
+    ratios = DEFAULT_RATIOS[: len(distances)].copy()
+    return Selection(float(ratios[np.argmin(distances)]), estimate, ratios, np.array(distances))
+
+
+def _notes(problem: Problem, at_limit: bool) -> tuple[str, ...]:
+    notes = [
+        "Assumed: a few focal sources, in noise like what they leave of the window. "
+        "Neither a baseline nor the level of the noise was used."
+    ]
+    if problem.positions_mm is None:
+        notes.append("Without positions, each source is at its likeliest place and has no radius.")
+    if at_limit:
+        notes.append("The search stopped at its limit on sources: the response may not be sparse.")
+    return tuple(notes)
