@@ -27,6 +27,7 @@ solver:
   - Lambda-MAP[update=published]
   - Fixed-ratio
   - eBIC
+  - Auto
   - Oracle
   - Selector  # whatever else is in irmxne/selectors/
   - Champagne
