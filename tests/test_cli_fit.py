@@ -108,7 +108,8 @@ def test_seed_decides_the_draws(fitted, files, tmp_path, no_page):
 def test_default_selector_on_epochs_alone(files, tmp_path, no_page):
     table, record = fit(files, tmp_path, "--picks", "mag", evoked="sample-epo.fif", cov=None)
     assert (record["data"]["n_trials"], record["data"]["n_channels"]) == (N_EPOCHS, 102)
-    assert {*table["location"][:2]} == {*simulation().truth.grid_indices}
+    assert {*table["location"]} == {*simulation().truth.grid_indices}
+    assert (table["evidence"] > 1).all()
 
 
 def test_rank_and_orientation_reach_the_problem(files, tmp_path, no_page):

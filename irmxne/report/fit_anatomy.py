@@ -149,6 +149,8 @@ def _mark(ax: Axes, point: Floats, row: Any) -> None:
     colour, (x, y) = source_colour(row.source), point
     ax.scatter(x, y, s=45, color=colour, edgecolors="white", zorder=4)
     box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.8}
-    ax.annotate(str(row.source), (x, y), xytext=(6, 6), textcoords="offset points", bbox=box)
+    ax.annotate(
+        str(row.source), (x, y), xytext=(6, 6), textcoords="offset points", bbox=box, zorder=5
+    )
     if np.isfinite(radius_mm := getattr(row, "radius_mm", np.nan)):
         ax.add_patch(Circle((x, y), radius_mm, color=colour, fill=False, linewidth=1.5, zorder=3))
