@@ -2,8 +2,7 @@
 
     python speed/realism.py FOLDER [--figure docs/images/realism.png]
 
-FOLDER holds the MNE sample subject's left-auditory-mag-ave.fif, right-auditory-ave.fif,
-sample-meg-fwd.fif and sample-cov.fif. Only summaries of them are written.
+Only summaries of the recordings are written.
 """
 
 import argparse
@@ -14,16 +13,16 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from benchmark_utils import recordings
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from scipy.signal import periodogram
 from tqdm.auto import tqdm
 
 import irmxne
-from irmxne.meeg.files import read_recording
 from irmxne.problem import Floats
 
-MIRRORS = {"auditory-55": "left-auditory-mag-ave.fif", "auditory-6": "right-auditory-ave.fif"}
+MIRRORS = {"auditory-55": "55 trials", "auditory-6": "6 trials"}
 SELECTORS: dict[str, tuple[str, dict[str, Any]]] = {
     "SURE, single-trial": ("sure", {"noise": "single-trial"}),
     "SURE, average": ("sure", {"noise": "average"}),
@@ -64,7 +63,7 @@ def describe_noise(evoked: mne.Evoked, noise_cov: mne.Covariance) -> Summary:
 
 def summarise(evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance) -> Summary:
     """Count each selector's sources, and describe the noise."""
-    problem = irmxne.Problem.from_mne(evoked, forward, noise_cov, 0.05, 0.167, loose=1.0)
+    problem = irmxne.Problem.from_mne(evoked, forward, noise_cov, *recordings.WINDOW_S, loose=1.0)
     counts = {
         f"sources: {label}": len(irmxne.select(problem, name, **options).estimate.support)
         for label, (name, options) in SELECTORS.items()
@@ -74,9 +73,7 @@ def summarise(evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covarianc
 
 def compare(folder: Path, scenario: str, seeds: range) -> tuple[Summary, pd.DataFrame]:
     """Summarise a real average, and the draws that mirror it."""
-    evoked, forward, noise_cov = read_recording(
-        folder / MIRRORS[scenario], folder / "sample-meg-fwd.fif", folder / "sample-cov.fif"
-    )
+    evoked, forward, noise_cov = recordings.read(folder, MIRRORS[scenario])
     real = summarise(evoked.pick("meg", exclude="bads"), forward, noise_cov)
     draws = (irmxne.simulate(scenario, seed=seed) for seed in tqdm(seeds, scenario))
     return real, pd.DataFrame([summarise(d.evoked, d.forward, d.noise_cov) for d in draws])
@@ -125,7 +122,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path, help="the folder of the real recordings")
+    parser.add_argument("folder", type=Path, help=recordings.FOLDER_HELP)
     parser.add_argument("--draws", type=int, default=10, help="draws of each scenario")
     parser.add_argument("--seed", type=int, default=1000, help="the seed of the first draw")
     parser.add_argument("--figure", type=Path, help="where to save the figure")

@@ -70,7 +70,7 @@ def mixed_norm(
     noise_cov : mne.Covariance
     alpha : float or str
         Lambda in percent of ``lambda_max``, above 0 and below 100; or a selector's name, such as
-        "sure", "auto" or "spatial-cv". "auto" is best given the samples before time 0 too.
+        "sure", "auto" or "spatial-cv".
     loose, depth, rank
         As in :meth:`Problem.from_mne`.
     maxit : int
@@ -104,7 +104,7 @@ def mixed_norm(
         Only with ``return_residual``.
     """
     grid = _check_options(alpha, solver, dgap_freq, time_pca, sure_alpha_grid)
-    # "auto" reads the noise's course in time, and returns amplitudes that are not shrunk.
+    # "auto" compresses time by itself, and returns amplitudes that are not shrunk.
     time_pca, debias = (False, False) if alpha == "auto" else (time_pca, debias)
     check_count("n_mxne_iter", n_mxne_iter)
     check_count("maxit", maxit)
@@ -234,7 +234,7 @@ def _report(selection: Selection, estimate: Estimate) -> None:
         100 * estimate.explained_variance,
     )
     for note in selection.notes:
-        logger.warning(note)
+        logger.info(note)
     if not len(estimate.support):
         warnings.warn("No active dipoles: the estimate is empty.", RuntimeWarning, stacklevel=3)
 

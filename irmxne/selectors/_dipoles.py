@@ -27,7 +27,7 @@ class Settings:
     brain_share: float = 0.5  # of the noise, taken as it appears to dipoles rather than sensors
     model_error: float = 6e-4  # of the other sources' energy, added to the noise
     n_sweeps: int = 3  # of moving each source given the others
-    first_cost: float = 33.0  # evidence that noise alone passes about once in 20 draws
+    first_cost: float = 36.0  # evidence that noise alone passes in a few draws of a hundred
     next_cost: float = 27.0  # given a response, one more source is less of a surprise
     lookahead: int = 3  # dipoles tried past the best model: correlated ones hide each other
     posterior_mean: bool = True  # rather than the most likely place

@@ -1,0 +1,1 @@
+"""What the commands and the benchopt files of this folder share."""

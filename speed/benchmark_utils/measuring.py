@@ -1,0 +1,55 @@
+"""Clocks and gauges."""
+
+import threading
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import psutil
+
+
+def seconds(calls: dict[str, Callable[[], Any]], repeats: int) -> dict[str, np.ndarray]:
+    """Time the calls in turn, round after round, so that a slow spell hits them all alike."""
+    times = np.empty((len(calls), repeats))
+    for repeat in range(repeats):
+        for row, call in enumerate(calls.values()):
+            start = time.perf_counter()
+            call()
+            times[row, repeat] = time.perf_counter() - start
+    return dict(zip(calls, times, strict=True))
+
+
+def allocated_peak(call: Callable[[], Any]) -> int:
+    """Return the peak of the bytes that a call allocates, in NumPy and numba alike."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def resident_peak(call: Callable[[], Any]) -> int:
+    """Return how far the process grew during a call: a floor that, unlike tracing, is free."""
+    process, done = psutil.Process(), threading.Event()
+    sizes = [process.memory_info().rss]
+
+    def watch() -> None:
+        while not done.wait(0.2):
+            sizes.append(process.memory_info().rss)
+
+    threading.Thread(target=watch).start()
+    try:
+        call()
+    finally:
+        done.set()
+    return max(sizes) - sizes[0]
+
+
+def spread(times: np.ndarray) -> str:
+    """Return the median and the range, in a readable unit."""
+    scale, unit = (1e3, "ms") if np.median(times) < 1 else (1, "s")
+    low, middle, high = np.percentile(times * scale, [0, 50, 100])
+    return f"{middle:.3g} {unit}" + (f" ({low:.3g}-{high:.3g})" if len(times) > 1 else "")

@@ -1,0 +1,19 @@
+"""The two real averages of MNE's sample subject that the measurements use."""
+
+from pathlib import Path
+
+import mne
+
+from irmxne.meeg.files import read_recording
+
+AVERAGES = {"55 trials": "left-auditory-mag-ave.fif", "6 trials": "right-auditory-ave.fif"}
+WINDOW_S = 0.05, 0.167
+FOLDER_HELP = f"holds {', '.join(AVERAGES.values())}, sample-meg-fwd.fif and sample-cov.fif"
+Recording = tuple[mne.Evoked, mne.Forward, mne.Covariance]
+
+
+def read(folder: Path, average: str) -> Recording:
+    """Return one average's MEG channels, with the forward and the covariance."""
+    names = AVERAGES[average], "sample-meg-fwd.fif", "sample-cov.fif"
+    evoked, forward, noise_cov = read_recording(*(folder / name for name in names))
+    return evoked.pick("meg").apply_proj(verbose="error"), forward, noise_cov

@@ -1,0 +1,7 @@
+plots:
+  - objective_curve
+plot_configs:
+  Gap against time:
+    plot_kind: objective_curve
+    objective_curve_objective_column: objective_duality_gap
+    scale: loglog
