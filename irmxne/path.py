@@ -1,15 +1,16 @@
 """irMxNE at one ratio, or along a grid of them."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irmxne import kernel
-from irmxne.kernel.solver import MAX_ITER, TOL
+from irmxne.kernel.solver import MAX_ITER, TOL, Convex
 from irmxne.kernel.threads import run_all, serial_blas
 from irmxne.problem import Estimate, Floats, Indices, Problem, explained_variance
 
@@ -73,14 +74,25 @@ class Path:
 
     def at(self, ratio: float, n_mxne_iter: int = 5, tol: float = 0.0) -> Estimate:
         """Return the estimate at this ratio; ``tol`` can loosen the path's tolerance."""
+        return self.begin(ratio, n_mxne_iter, tol)()
+
+    def begin(self, ratio: float, n_mxne_iter: int, tol: float) -> Callable[[], Estimate]:
+        """Solve the convex problem, and return the rest of :meth:`at`, which can run any time."""
         check_positive("ratio", ratio)
         check_count("n_mxne_iter", n_mxne_iter)
-        problem, tol = self._problem, max(tol, self._tol)
         if not self._lambda_max or (ratio >= 1 and self._own_data):
-            return Estimate(np.empty(0, np.intp), np.empty((0, self._M.shape[1])), 0.0, gap=0.0)
+            nothing = np.empty(0, np.intp), np.empty((0, self._M.shape[1]))
+            return partial(Estimate, *nothing, 0.0, gap=0.0)
+        tol = max(tol, self._tol)
+        with serial_blas():
+            convex = self._solver.convex(ratio * self._lambda_max, tol)
+        return partial(self._finish, convex, ratio, n_mxne_iter, tol)
+
+    def _finish(self, convex: Convex, ratio: float, n_mxne_iter: int, tol: float) -> Estimate:
+        problem = self._problem
         with serial_blas():
             unit = SCALED_LAMBDA_MAX / problem.lambda_max
-            solution = self._solver.solve(ratio * self._lambda_max, n_mxne_iter, unit, tol)
+            solution = self._solver.reweight(convex, n_mxne_iter, unit)
             fitted = problem.G[:, problem.columns(solution.support)] @ solution.X
         converged = solution.gap <= tol
         if not converged:
@@ -89,15 +101,27 @@ class Path:
                 f"{solution.gap:.1e}, above tol={tol:g}, and returns its best iterate. "
                 "Raise max_iter, tol or the ratio.",
                 ConvergenceWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         explained = explained_variance(self._M, fitted)
         return Estimate(solution.support, solution.X, explained, converged, solution.gap)
 
 
-def advance(paths: Sequence[Path], ratio: float, n_mxne_iter: int) -> list[Estimate]:
-    """Return each path's estimate to ``SEARCH_TOL``, in parallel where threads are allowed."""
-    return run_all([partial(path.at, ratio, n_mxne_iter, SEARCH_TOL) for path in paths])
+def sweep(paths: Sequence[Path], ratios: Floats, n_mxne_iter: int) -> Iterator[list[Estimate]]:
+    """Yield all paths' estimates at each ratio, to ``SEARCH_TOL``. Put the hardest path first."""
+
+    def beginnings(ratios: Floats) -> list[Callable[[], Any]]:
+        return [partial(p.begin, r, n_mxne_iter, SEARCH_TOL) for r in ratios for p in paths]
+
+    pending: list[Callable[[], Estimate]] = []
+    for index in range(len(ratios)):
+        with serial_blas() as n_threads:
+            pending = pending or run_all(beginnings(ratios[index : index + 1]))
+            # Spare threads start on the next ratio while this one is reweighted.
+            ahead = beginnings(ratios[index + 1 : index + 2]) if n_threads > 1 else []
+            results: list[Any] = run_all([*ahead, *pending])
+        pending = results[: len(ahead)]
+        yield results[len(ahead) :]
 
 
 def solve(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,16 @@ class Solution:
 
     support: Indices
     X: Floats
+    gap: float
+
+
+class Convex(NamedTuple):
+    """A solved MxNE, in the solver's own units."""
+
+    lam: float
+    tol: float
+    working: WorkingSet
+    point: Iterate
     gap: float
 
 
@@ -81,13 +92,16 @@ class Solver:
         self._screen = Screen(gain)
         self._support, self._eta = np.empty(0, np.intp), np.empty(0)
 
-    def solve(self, lam: float, n_mxne_iter: int, unit: float, tol: float) -> Solution:
-        """Solve MxNE, then reweight with ``lam_s = lam / (2 sqrt(|X_s| / unit))``."""
+    def convex(self, lam: float, tol: float) -> Convex:
+        """Solve MxNE to a duality gap of ``tol``."""
         lam /= self._gain.scale * self._size
-        unit *= self._gain.scale / self._size
         # The gap is at most about twice the violation of the optimality conditions.
-        tol *= 0.4
-        working, point, gap = self._solve_convex(lam, tol)
+        return self._solve_convex(lam, 0.4 * tol)
+
+    def reweight(self, convex: Convex, n_mxne_iter: int, unit: float) -> Solution:
+        """Go on with ``lam_s = lam / (2 sqrt(|X_s| / unit))``; :meth:`convex` may run meanwhile."""
+        lam, tol, working, point, gap = convex
+        unit *= self._gain.scale / self._size
         for _ in range(n_mxne_iter - 1):
             active = np.flatnonzero(point.eta * point.norms > 0)
             amplitudes = point.eta[active] * point.norms[active]
@@ -103,7 +117,7 @@ class Solver:
         X = self._uncompressed(support).sources(point.eta[active]) / self._gain.scale
         return Solution(support, X, gap + self._lost)
 
-    def _solve_convex(self, lam: float, tol: float) -> tuple[WorkingSet, Iterate, float]:
+    def _solve_convex(self, lam: float, tol: float) -> Convex:
         """Solve roughly while the likely locations breach by much; then exactly, checking all."""
         budget, rough, entering = self._max_iter, True, np.empty(0, np.intp)
         while True:
@@ -123,7 +137,7 @@ class Solver:
                 others, closeness = self._screen.check(R, lam, known, point.norms)
             breach = float(np.max(closeness, initial=1.0)) - 1
             if not rough and (breach <= tol or budget <= 0):
-                return working, point, point.gap(1 + breach)
+                return Convex(lam, tol, working, point, point.gap(1 + breach))
             # Those just short of a breach tend to follow, so they come along.
             near = closeness > 1 + tol - breach / 3
             ranked = others[near][np.argsort(-closeness[near], kind="stable")]

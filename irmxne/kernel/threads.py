@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 Result = TypeVar("Result")
 
 _lock = threading.Lock()
-_holders: list[Any] = []
+_holders: list[tuple[int, Any]] = []
 
 
 @cache
@@ -22,16 +22,20 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def serial_blas() -> Iterator[int]:
-    """Hold BLAS to one thread, and yield the number that it was allowed."""
+    """Hold BLAS to one thread, and yield the number that it was allowed before."""
     with _lock:
-        allowed = min((library.num_threads for library in _blas().lib_controllers), default=1)
         # The limit is global: the first to enter sets it, and the last to leave lifts it.
-        _holders.append(_holders[0] if _holders else _blas().limit(limits=1))
+        if _holders:
+            allowed, limit = _holders[0]
+        else:
+            allowed = min((library.num_threads for library in _blas().lib_controllers), default=1)
+            limit = _blas().limit(limits=1)
+        _holders.append((allowed, limit))
     try:
         yield allowed
     finally:
         with _lock:
-            limit = _holders.pop()
+            _holders.pop()
             if not _holders:
                 limit.restore_original_limits()
 

@@ -5,8 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from irmxne.kernel.threads import serial_blas
 from irmxne.path import checked_ratios
-from irmxne.problem import Estimate, Selection
+from irmxne.problem import Estimate, Floats, Selection
+
+
+def falling(ratios: ArrayLike | None) -> Floats:
+    """Return the distinct ratios from the largest down: the order in which they are tried."""
+    return np.unique(checked_ratios(ratios))[::-1]
 
 
 def minimise(
@@ -17,11 +23,13 @@ def minimise(
     ``score(ratio)`` returns the criterion and a function that gives the estimate, which is
     called only for a new best. A tie goes to the larger ratio.
     """
-    grid = np.unique(checked_ratios(ratios))[::-1]
+    grid = falling(ratios)
     criterion: list[float] = []
     for ratio in grid.tolist():
-        value, get_estimate = score(ratio)
-        if not criterion or value < min(criterion):
-            best_ratio, best = ratio, get_estimate()
+        # After even one small product, BLAS's idle threads spin on the cores that solves need.
+        with serial_blas():
+            value, get_estimate = score(ratio)
+            if not criterion or value < min(criterion):
+                best_ratio, best = ratio, get_estimate()
         criterion.append(value)
         yield Selection(best_ratio, best, grid[: len(criterion)].copy(), np.array(criterion))

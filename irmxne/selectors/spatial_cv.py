@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irmxne.path import Path, advance, check_count
+from irmxne.path import Path, check_count, sweep
 from irmxne.problem import Estimate, Problem, Selection
-from irmxne.selectors._grid import minimise
+from irmxne.selectors._grid import falling, minimise
 
 
 def select(
@@ -32,12 +32,12 @@ def select(
     shuffled = np.random.default_rng(seed).permutation(sensors)
     folds = np.array_split(shuffled, min(n_folds, len(sensors)))
     paths = [Path(problem, sensors=np.setdiff1d(sensors, fold)) for fold in folds]
-    all_sensors = Path(problem)
+    estimates, all_sensors = sweep(paths, falling(ratios), n_mxne_iter), Path(problem)
 
     def score(ratio: float) -> tuple[float, Callable[[], Estimate]]:
         errors = [
             np.mean((problem.M - problem.predict(estimate))[fold] ** 2)
-            for fold, estimate in zip(folds, advance(paths, ratio, n_mxne_iter), strict=True)
+            for fold, estimate in zip(folds, next(estimates), strict=True)
         ]
         return float(np.mean(errors)), lambda: all_sensors.at(ratio, n_mxne_iter)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irmxne.path import Path, advance, check_count
+from irmxne.path import Path, check_count, sweep
 from irmxne.problem import Estimate, Problem, Selection
-from irmxne.selectors._grid import minimise
+from irmxne.selectors._grid import falling, minimise
 
 
 def select(
@@ -35,13 +35,14 @@ def select(
     sigma = levels[noise]
     eps = 2 * sigma / len(problem.M) ** 0.3
     probes = np.random.default_rng(seed).standard_normal((n_probes, *problem.M.shape))
-    paths = [Path(problem), *(Path(problem, M=problem.M + eps * probe) for probe in probes)]
+    paths = [*(Path(problem, M=problem.M + eps * probe) for probe in probes), Path(problem)]
+    estimates, exact = sweep(paths, falling(ratios), n_mxne_iter), Path(problem)
 
     def score(ratio: float) -> tuple[float, Callable[[], Estimate]]:
-        fit, *twins = map(problem.predict, advance(paths, ratio, n_mxne_iter))
+        *twins, fit = map(problem.predict, next(estimates))
         dof = np.sum((np.array(twins) - fit) * probes) / (n_probes * eps)
         risk = np.sum((problem.M - fit) ** 2) + sigma**2 * (2 * dof - fit.size)
-        return float(risk), lambda: paths[0].at(ratio, n_mxne_iter)
+        return float(risk), lambda: exact.at(ratio, n_mxne_iter)
 
     yield from minimise(score, ratios)
 
