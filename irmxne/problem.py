@@ -95,7 +95,7 @@ class Problem:
     times : array, shape (n_times,), optional
         The time of each sample, in seconds.
     origin : object, optional
-        Set by :meth:`from_mne`: the way back to physical units.
+        Set by :meth:`from_mne`, for :meth:`source_estimate`. Its content is internal.
     """
 
     G: Floats = field(repr=False)
@@ -219,7 +219,9 @@ class Problem:
                 f"not {support}."
             )
         gain = self.G[:, self.columns(support)]
-        rows = np.linalg.lstsq(gain, self.M)[0] if X is None else np.asarray(X, dtype=float)
+        rows = np.asarray(np.linalg.lstsq(gain, self.M)[0] if X is None else X, dtype=float)
+        if rows.shape != (expected := (gain.shape[1], self.M.shape[1])):
+            raise ValueError(f"X has shape {rows.shape}, where the support calls for {expected}.")
         order = np.argsort(support)
         explained = explained_variance(self.M, gain @ rows)
         return Estimate(support[order], rows[self.columns(order)], explained)
@@ -251,9 +253,14 @@ def _frozen(name: str, values: ArrayLike, by_column: bool) -> Floats:
         order="F" if by_column else "C",
         copy=True if given.flags.writeable else None,
     )
-    # The extremes show any NaN or infinity, without a mask as large as the array.
-    if array.size and not np.isfinite([array.min(), array.max()]).all():
-        row = np.argwhere(~np.isfinite(array))[0, 0]
-        raise ValueError(f"{name} holds NaN or infinity, first in row {row}: drop or repair it.")
+    # One pass shows any NaN or infinity, without a mask as large as the array.
+    flat = array.ravel("K")
+    if not np.isfinite(np.vdot(flat, flat)):
+        rows = np.argwhere(~np.isfinite(array))[:, 0]
+        if not len(rows):
+            raise ValueError(f"{name} is too large to square in float64: change its units.")
+        raise ValueError(
+            f"{name} holds NaN or infinity, first in row {rows[0]}: drop or repair it."
+        )
     array.flags.writeable = False
     return array

@@ -16,6 +16,7 @@ G, M = np.ones((4, 6)), np.ones((4, 2))
         ({"M": M[:3]}, "G has 4 rows and M has 3"),
         ({"M": M[:, :0]}, "M must be a non-empty"),
         ({"M": M[:, 0]}, r"shape \(sensors, times\)"),
+        ({"M": M * 1e200}, "M is too large"),
         ({"M": M * 1j}, "real numbers"),
         ({"G": G[:, :5]}, "no multiple of n_orient"),
         ({"n_orient": 0}, "n_orient"),

@@ -78,17 +78,32 @@ def _whitened(
     n_own = lead.shape[1] // n_locations
     gain = np.empty((n_locations * n_orient, len(whitener)))
     power = np.empty(len(gain))
-    # A slice reads a run of channels several times faster than a list of them.
-    picks = slice(rows[0], rows[-1] + 1) if np.all(np.diff(rows) == 1) else rows
+    picks, unused, whitener = _reading(rows, whitener)
     for start in range(0, n_locations, _BATCH):
         stop = start + _BATCH
         batch = lead[picks, start * n_own : stop * n_own].T.astype(float)
+        batch[:, unused] = 0  # they may hold NaN
         if turn is not None:
-            batch = (turn[start:stop] @ batch.reshape(-1, 3, len(rows))).reshape(-1, len(rows))
+            batch = (turn[start:stop] @ batch.reshape(-1, 3, batch.shape[1])).reshape(
+                -1, batch.shape[1]
+            )
         columns = slice(start * n_orient, stop * n_orient)
         done = np.matmul(batch, whitener.T, out=gain[columns])
         power[columns] = np.vecdot(done, done)
     return gain, power.reshape(n_locations, n_orient)
+
+
+def _reading(rows: Indices, whitener: Floats) -> tuple[Indices | slice, Indices, Floats]:
+    """Return the forward's rows to read, which of those are unused, and the whitener for them.
+
+    A slice reads several times faster than a list, even with a few bad channels in it.
+    """
+    first, span = rows.min(), np.ptp(rows) + 1
+    if span > 1.1 * len(rows):
+        return rows, rows[:0], whitener
+    padded = np.zeros((len(whitener), span))
+    padded[:, rows - first] = whitener
+    return slice(first, first + span), np.setdiff1d(np.arange(span), rows - first), padded
 
 
 def _custom_prior(
