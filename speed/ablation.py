@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 
 import irmxne
 from irmxne.metrics import detection
-from irmxne.problem import Floats
+from irmxne.problem import Floats, Indices
 from irmxne.selectors._dipoles import DipoleFit, Settings
 from irmxne.selectors.auto import search
 from irmxne.simulation import SCENARIOS
@@ -38,6 +38,11 @@ def draw(scenario: str, seed: int, diagonal: bool = False) -> tuple[irmxne.Probl
     return problem, one.truth.positions_mm
 
 
+def support(problem: irmxne.Problem, settings: Settings) -> Indices:
+    """Return the locations that auto finds with these settings."""
+    return deque(search(problem, settings), maxlen=1).pop().estimate.support
+
+
 def calibrated(seeds: range) -> dict[str, Settings]:
     """Scale each variant's costs with its evidence on noise, so that the comparison is fair."""
     levels = []
@@ -52,18 +57,24 @@ def calibrated(seeds: range) -> dict[str, Settings]:
     }
 
 
-def f1_scores(
-    variants: dict[str, Settings], cases: list[tuple[str, int]], diagonal: bool
-) -> Floats:
+def f1_scores(variants: dict[str, Settings], cases: list[tuple[str, int]]) -> Floats:
     """Return F1 at 10 mm, shape (variants, cases)."""
     scores = []
     for scenario, seed in tqdm(cases, "sources"):
-        problem, truth = draw(scenario, seed, diagonal)
+        problem, truth = draw(scenario, seed)
         assert problem.positions_mm is not None
-        picks = (deque(search(problem, one), maxlen=1).pop() for one in variants.values())
-        found = (problem.positions_mm[pick.estimate.support] for pick in picks)
+        found = (problem.positions_mm[support(problem, one)] for one in variants.values())
         scores.append([detection(positions, truth, 10).f1 for positions in found])
     return np.transpose(scores)
+
+
+def false_alarms(variants: dict[str, Settings], seeds: range) -> list[str]:
+    """Return each variant's mean number of sources on noise that the covariance misdescribes."""
+    counts = []
+    for seed in tqdm(seeds, "false alarms"):
+        problem, _ = draw("noise-only", seed, diagonal=True)
+        counts.append([len(support(problem, settings)) for settings in variants.values()])
+    return [f"{mean:.1f}" for mean in np.mean(counts, axis=0)]
 
 
 def cells(scores: Floats) -> list[str]:
@@ -79,13 +90,11 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=6, help="of each scenario")
     parser.add_argument("--seed", type=int, default=5000, help="of the first draw")
     args = parser.parse_args()
-    variants = calibrated(range(args.seed, args.seed + 2 * args.draws))
+    seeds = range(args.seed, args.seed + 2 * args.draws)
+    variants = calibrated(seeds)
     cases = [(name, args.seed + i) for i, name in enumerate(WITH_SOURCES * args.draws)]
-    columns = (
-        cells(f1_scores(variants, cases, diagonal=False)),
-        cells(f1_scores(variants, cases[: len(cases) // 2], diagonal=True)),
-    )
-    rows = [("F1 at 10 mm", "Full covariance", "Diagonal covariance"), ("---",) * 3]
+    columns = cells(f1_scores(variants, cases)), false_alarms(variants, seeds[: args.draws])
+    rows = [("", "F1 at 10 mm", "Sources on noise, diagonal covariance"), ("---",) * 3]
     rows += zip(variants, *columns, strict=True)
     sys.stdout.writelines(f"| {' | '.join(row)} |\n" for row in rows)
 

@@ -25,7 +25,7 @@ import irmxne
 from irmxne.path import DEFAULT_RATIOS, warm_up
 
 logger = logging.getLogger("speed")
-GAP = 1e-4
+GAP = 1e-3
 SETTINGS: dict[str, Any] = {"loose": 1.0, "depth": 0.9}
 Row = tuple[str, str]
 
@@ -71,13 +71,17 @@ def product_gain(G: np.ndarray, M: np.ndarray, repeats: int) -> float:
     return medians[0] / medians[1]
 
 
-def against_mne(recording: recordings.Recording, args: argparse.Namespace) -> Iterator[Row]:
-    """Preparation and the whole SURE, beside MNE's."""
+def preparation(recording: recordings.Recording, args: argparse.Namespace) -> Iterator[Row]:
+    """From MNE's objects to the whitened, weighted gain."""
     evoked, forward, noise_cov = recording
     theirs = partial(_prepare_gain, forward, evoked.info, noise_cov, True, rank=None, **SETTINGS)
-    times = seconds({"ours": partial(prepare, recording), "MNE": theirs}, 2 * args.repeats)
+    times = seconds({"ours": partial(prepare, recording), "MNE": theirs}, 4 * args.repeats)
     yield from versus("from_mne", times["ours"], "MNE's preparation", times["MNE"])
 
+
+def against_mne(recording: recordings.Recording, args: argparse.Namespace) -> Iterator[Row]:
+    """The whole SURE, beside MNE's."""
+    evoked, forward, noise_cov = recording
     inputs = evoked.copy().crop(*recordings.WINDOW_S), forward, noise_cov, "sure"
     options = {"n_mxne_iter": 5, "debias": False, "random_state": 0, **SETTINGS}
     problem = prepare(recording)
@@ -102,7 +106,7 @@ def against_mne(recording: recordings.Recording, args: argparse.Namespace) -> It
 
 
 def against_peers(recording: recordings.Recording, args: argparse.Namespace) -> Iterator[Row]:
-    """The convex path by each peer, at the loosest tolerance that brings it within the gap."""
+    """The convex path by each peer, at a tolerance that just brings it within the gap."""
     for loose, kind in ((1.0, "free"), (0.0, "fixed")):
         problem = prepare(recording, loose=loose)
         lams = problem.lambda_max * DEFAULT_RATIOS
@@ -122,11 +126,13 @@ def against_peers(recording: recordings.Recording, args: argparse.Namespace) -> 
 
 def within_gap(peer: peers.Peer, task: peers.Task) -> Callable[[], Any]:
     """Return the peer's call, tightened until our own check of its gap passes."""
-    for tol in GAP * 10 ** np.arange(0.5, -4, -0.5):
+    tol = 3 * GAP
+    while tol > 1e-9:
         gap = peers.worst_gap(task, peer.solve(tol))
         logger.info("tolerance %.0e: gap %.1e", tol, gap)
         if gap <= GAP:
             return partial(peer.solve, tol)
+        tol *= min(GAP / gap, 0.5)
     raise RuntimeError(f"A solver stalled at a gap of {gap:.1e}.")
 
 
@@ -169,13 +175,21 @@ def versus(name: str, ours: np.ndarray, rival: str, theirs: np.ndarray) -> Itera
     yield f"{rival} over ours", f"{np.median(theirs) / np.median(ours):.3g}x"
 
 
-PARTS = {"kernel": kernel, "mne": against_mne, "peers": against_peers, "growth": growth}
+PARTS = {
+    "kernel": kernel,
+    "preparation": preparation,
+    "mne": against_mne,
+    "peers": against_peers,
+    "growth": growth,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help=recordings.FOLDER_HELP)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    averages = list(recordings.AVERAGES)
+    parser.add_argument("--averages", nargs="+", choices=averages, default=averages)
     parser.add_argument("--adelie", metavar="PYTHON", help="a Python that has adelie installed")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--mne-repeats", type=int, default=1, help="of MNE's SURE: minutes each")
@@ -184,9 +198,9 @@ def main() -> None:
     logger.setLevel(logging.INFO)
     mne.set_log_level("error")
     warm_up()
-    table: dict[str, list[str]] = {"Median (range)": list(recordings.AVERAGES), "---": ["---"] * 2}
+    table = {"Median (range)": args.averages, "---": ["---"] * len(args.averages)}
     with threadpool_limits(1):
-        for average in recordings.AVERAGES:
+        for average in args.averages:
             recording = recordings.read(args.folder, average)
             for part in args.parts:
                 for name, value in PARTS[part](recording, args):

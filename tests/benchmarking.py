@@ -53,9 +53,10 @@ def last(rows):
     return rows.sort_values([*RUN, "stop_val"]).groupby(RUN).tail(1).reset_index(drop=True)
 
 
-def benchopt_run(folder, *arguments, **environment):
+def benchopt_run(folder, *arguments, plot=False, **environment):
+    page = "--no-display" if plot else "--no-plot"
     return subprocess.run(
-        [sys.executable, "-m", "benchopt", "run", ".", "--no-plot", *arguments],
+        [sys.executable, "-m", "benchopt", "run", ".", page, *arguments],
         cwd=folder,
         env={**os.environ, **environment},
         capture_output=True,

@@ -122,6 +122,7 @@ def test_real_recordings(recordings, side, loose, index):
         n_mxne_iter=5,
         debias=False,
         tol=1e-8,
+        active_set_size=10 + 4 * index,  # only for its speed
         return_residual=True,
         verbose="error",
     )

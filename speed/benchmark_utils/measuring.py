@@ -51,5 +51,5 @@ def resident_peak(call: Callable[[], Any]) -> int:
 def spread(times: np.ndarray) -> str:
     """Return the median and the range, in a readable unit."""
     scale, unit = (1e3, "ms") if np.median(times) < 1 else (1, "s")
-    low, middle, high = np.percentile(times * scale, [0, 50, 100])
-    return f"{middle:.3g} {unit}" + (f" ({low:.3g}-{high:.3g})" if len(times) > 1 else "")
+    low, middle, high = (float(f"{x:.3g}") for x in np.percentile(times * scale, [0, 50, 100]))
+    return f"{middle:g} {unit}" + (f" ({low:g}-{high:g})" if len(times) > 1 else "")

@@ -3,6 +3,7 @@
 Only NumPy is imported up front: adelie needs NumPy 1, so it runs this file in another Python.
 """
 
+import os
 import pickle
 import subprocess
 import sys
@@ -111,8 +112,9 @@ class Peer:
         self._name, self._task = name, task
         self._worker = None
         if python:
-            pipe = subprocess.PIPE
-            self._worker = subprocess.Popen([python, __file__], stdin=pipe, stdout=pipe)
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            one_thread = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+            self._worker = subprocess.Popen([python, __file__], env=one_thread, **pipes)
             self._send((name, task.G.copy("F"), *task[1:]))
         self.solve(0.1)  # imports and compiles
 
