@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import warnings
 from collections import deque
 from dataclasses import replace
 
@@ -14,27 +13,36 @@ from irmxne.metrics import detection
 from irmxne.problem import Floats, Indices
 from irmxne.selectors._dipoles import DipoleFit, Settings
 from irmxne.selectors.auto import search
-from irmxne.simulation import SCENARIOS
+from irmxne.simulation import SCENARIOS, Scenario
 
 FULL = Settings()
 VARIANTS = {
     "auto": FULL,
-    "sources never move": replace(FULL, n_sweeps=0),
+    "sources stay where first put": replace(FULL, n_sweeps=0),
     "little whitening in time": replace(FULL, shrinkage=1.0),
     "no model error": replace(FULL, model_error=0.0),
     "noise as the sensors see it": replace(FULL, brain_share=0.0),
     "likeliest place, not the mean": replace(FULL, posterior_mean=False),
     "no lookahead": replace(FULL, lookahead=1),
 }
-WITH_SOURCES = [name for name in SCENARIOS if name not in ("paper", "noise-only")]
+WITH_SOURCES = [one for name, one in SCENARIOS.items() if one.n_sources and name != "paper"]
+SYNCHRONOUS = [
+    Scenario(n_sources=5, correlation=1.0, maxwell=True, n_trials=300),
+    Scenario(n_sources=3, correlation=1.0, sensors="eeg", n_trials=1000),
+]
+RESTLESS = Scenario(n_sources=0, nonstationarity=1.5, covariance_trials=40, n_trials=10)
+# Each column's scenarios. On noise alone, F1 is the share of empty estimates.
+COLUMNS = {
+    "Realistic scenarios": WITH_SOURCES,
+    "Synchronous sources, few sensors": 2 * SYNCHRONOUS,
+    "Empty on restless noise": 5 * [RESTLESS],
+}
 
 
-def draw(scenario: str, seed: int, diagonal: bool = False) -> tuple[irmxne.Problem, Floats]:
+def draw(scenario: Scenario, seed: int) -> tuple[irmxne.Problem, Floats]:
     """Return a problem and its true positions."""
     one = irmxne.simulate(scenario, seed=seed)
-    noise_cov = one.noise_cov.copy().as_diag() if diagonal else one.noise_cov
-    with warnings.catch_warnings(action="ignore"):  # a diagonal covariance is meant to be wrong
-        problem = irmxne.Problem.from_mne(one.evoked, one.forward, noise_cov, one.tmin, one.tmax)
+    problem = irmxne.Problem.from_mne(one.evoked, one.forward, one.noise_cov, one.tmin, one.tmax)
     return problem, one.truth.positions_mm
 
 
@@ -47,7 +55,7 @@ def calibrated(seeds: range) -> dict[str, Settings]:
     """Scale each variant's costs with its evidence on noise, so that the comparison is fair."""
     levels = []
     for seed in tqdm(seeds, "noise"):
-        problem, _ = draw("noise-only", seed)
+        problem, _ = draw(SCENARIOS["noise-only"], seed)
         fits = (DipoleFit(problem, settings) for settings in VARIANTS.values())
         levels.append([fit.evidence(fit.grown([]))[0] for fit in fits])
     scales = np.mean(levels, axis=0) / np.mean(levels, axis=0)[0]
@@ -57,24 +65,15 @@ def calibrated(seeds: range) -> dict[str, Settings]:
     }
 
 
-def f1_scores(variants: dict[str, Settings], cases: list[tuple[str, int]]) -> Floats:
-    """Return F1 at 10 mm, shape (variants, cases)."""
+def f1_scores(variants: dict[str, Settings], scenarios: list[Scenario], first_seed: int) -> Floats:
+    """Return F1 at 10 mm, shape (variants, scenarios)."""
     scores = []
-    for scenario, seed in tqdm(cases, "sources"):
+    for seed, scenario in enumerate(tqdm(scenarios, "draws"), first_seed):
         problem, truth = draw(scenario, seed)
         assert problem.positions_mm is not None
         found = (problem.positions_mm[support(problem, one)] for one in variants.values())
         scores.append([detection(positions, truth, 10).f1 for positions in found])
     return np.transpose(scores)
-
-
-def false_alarms(variants: dict[str, Settings], seeds: range) -> list[str]:
-    """Return each variant's mean number of sources on noise that the covariance misdescribes."""
-    counts = []
-    for seed in tqdm(seeds, "false alarms"):
-        problem, _ = draw("noise-only", seed, diagonal=True)
-        counts.append([len(support(problem, settings)) for settings in variants.values()])
-    return [f"{mean:.1f}" for mean in np.mean(counts, axis=0)]
 
 
 def cells(scores: Floats) -> list[str]:
@@ -90,11 +89,9 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=6, help="of each scenario")
     parser.add_argument("--seed", type=int, default=5000, help="of the first draw")
     args = parser.parse_args()
-    seeds = range(args.seed, args.seed + 2 * args.draws)
-    variants = calibrated(seeds)
-    cases = [(name, args.seed + i) for i, name in enumerate(WITH_SOURCES * args.draws)]
-    columns = cells(f1_scores(variants, cases)), false_alarms(variants, seeds[: args.draws])
-    rows = [("", "F1 at 10 mm", "Sources on noise, diagonal covariance"), ("---",) * 3]
+    variants = calibrated(range(args.seed, args.seed + 2 * args.draws))
+    columns = (cells(f1_scores(variants, one * args.draws, args.seed)) for one in COLUMNS.values())
+    rows = [("F1 at 10 mm", *COLUMNS), ("---",) * (1 + len(COLUMNS))]
     rows += zip(variants, *columns, strict=True)
     sys.stdout.writelines(f"| {' | '.join(row)} |\n" for row in rows)
 
