@@ -122,6 +122,7 @@ def _draw(ax: Axes, chart: Chart) -> None:
     ax.set_xscale("log" if labels["scale"] == "semilog-x" else "linear")
     if "xticks" in labels:
         ax.set_xticks(labels["xticks"])
+        ax.tick_params("x", labelsize="small")
         ax.xaxis.set_minor_locator(NullLocator())
     if "xticks" in labels or np.ptp(np.log10(ax.get_xlim())) > 1.5:
         ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
