@@ -137,6 +137,16 @@ def test_float32_norms_keep_within_their_error_bound(problem):
     assert np.all(error <= 1e-4 * np.linalg.norm(problem.M))
 
 
+@pytest.mark.parametrize("n_orient", [1, 3])
+def test_float32_norms_cover_every_remainder_of_their_tiles(n_orient):
+    rng = np.random.default_rng(0)
+    gain = Gain(rng.standard_normal((13, 20 * n_orient)), n_orient)
+    for n_times in range(1, 131):
+        R, locations = rng.standard_normal((n_times, 13)), rng.permutation(20)[: 1 + n_times % 13]
+        quick, _ = gain.quick_norms(locations, R)
+        np.testing.assert_allclose(quick, gain.exact_norms(locations, R), rtol=1e-4)
+
+
 @pytest.mark.parametrize("zero", ["G", "M"])
 def test_zeros_give_an_empty_estimate(zero):
     problem = random_problem(0)
