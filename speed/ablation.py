@@ -2,9 +2,12 @@
 
 import argparse
 import sys
+import warnings
 from collections import deque
 from dataclasses import replace
+from typing import NamedTuple
 
+import mne
 import numpy as np
 from tqdm.auto import tqdm
 
@@ -24,6 +27,7 @@ VARIANTS = {
     "noise as the sensors see it": replace(FULL, brain_share=0.0),
     "likeliest place, not the mean": replace(FULL, posterior_mean=False),
     "no lookahead": replace(FULL, lookahead=1),
+    "no background from the baseline": replace(FULL, baseline_excess=np.inf),
 }
 WITH_SOURCES = [one for name, one in SCENARIOS.items() if one.n_sources and name != "paper"]
 SYNCHRONOUS = [
@@ -31,18 +35,28 @@ SYNCHRONOUS = [
     Scenario(n_sources=3, correlation=1.0, sensors="eeg", n_trials=1000),
 ]
 RESTLESS = Scenario(n_sources=0, nonstationarity=1.5, covariance_trials=40, n_trials=10)
-# Each column's scenarios. On noise alone, F1 is the share of empty estimates.
+
+
+class Column(NamedTuple):
+    """Scenarios to score. On noise alone, F1 is the share of empty estimates."""
+
+    scenarios: list[Scenario]
+    ad_hoc: bool = False
+
+
 COLUMNS = {
-    "Realistic scenarios": WITH_SOURCES,
-    "Synchronous sources, few sensors": 2 * SYNCHRONOUS,
-    "Empty on restless noise": 5 * [RESTLESS],
+    "Realistic scenarios": Column(WITH_SOURCES),
+    "Synchronous sources, few sensors": Column(2 * SYNCHRONOUS),
+    "Empty on restless noise": Column(5 * [RESTLESS]),
+    "Ad hoc covariance": Column(WITH_SOURCES[::2], ad_hoc=True),
 }
 
 
-def draw(scenario: Scenario, seed: int) -> tuple[irmxne.Problem, Floats]:
+def draw(scenario: Scenario, seed: int, ad_hoc: bool = False) -> tuple[irmxne.Problem, Floats]:
     """Return a problem and its true positions."""
     one = irmxne.simulate(scenario, seed=seed)
-    problem = irmxne.Problem.from_mne(one.evoked, one.forward, one.noise_cov, one.tmin, one.tmax)
+    noise_cov = mne.make_ad_hoc_cov(one.evoked.info, verbose="error") if ad_hoc else one.noise_cov
+    problem = irmxne.Problem.from_mne(one.evoked, one.forward, noise_cov, one.tmin, one.tmax)
     return problem, one.truth.positions_mm
 
 
@@ -65,11 +79,11 @@ def calibrated(seeds: range) -> dict[str, Settings]:
     }
 
 
-def f1_scores(variants: dict[str, Settings], scenarios: list[Scenario], first_seed: int) -> Floats:
-    """Return F1 at 10 mm, shape (variants, scenarios)."""
+def f1_scores(variants: dict[str, Settings], column: Column, draws: int, first_seed: int) -> Floats:
+    """Return F1 at 10 mm, shape (variants, draws of all scenarios)."""
     scores = []
-    for seed, scenario in enumerate(tqdm(scenarios, "draws"), first_seed):
-        problem, truth = draw(scenario, seed)
+    for seed, scenario in enumerate(tqdm(draws * column.scenarios, "draws"), first_seed):
+        problem, truth = draw(scenario, seed, column.ad_hoc)
         assert problem.positions_mm is not None
         found = (problem.positions_mm[support(problem, one)] for one in variants.values())
         scores.append([detection(positions, truth, 10).f1 for positions in found])
@@ -89,8 +103,9 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=6, help="of each scenario")
     parser.add_argument("--seed", type=int, default=5000, help="of the first draw")
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", "The whitened baseline")  # as it should with an ad hoc one
     variants = calibrated(range(args.seed, args.seed + 2 * args.draws))
-    columns = (cells(f1_scores(variants, one * args.draws, args.seed)) for one in COLUMNS.values())
+    columns = (cells(f1_scores(variants, one, args.draws, args.seed)) for one in COLUMNS.values())
     rows = [("F1 at 10 mm", *COLUMNS), ("---",) * (1 + len(COLUMNS))]
     rows += zip(variants, *columns, strict=True)
     sys.stdout.writelines(f"| {' | '.join(row)} |\n" for row in rows)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pytest
 import windows
@@ -92,6 +93,42 @@ def test_noise_alone_is_empty(noise):
     )
 
 
+def with_ad_hoc_covariance(evoked, forward, tmin, tmax):
+    with pytest.warns(RuntimeWarning, match="whitened baseline"):
+        covariance = mne.make_ad_hoc_cov(evoked.info, std={"mag": 1e-15, "grad": 25e-15})
+        return irmxne.Problem.from_mne(evoked, forward, covariance, tmin, tmax, loose=1.0)
+
+
+def test_the_baseline_makes_up_for_an_ad_hoc_covariance():
+    scores = []
+    for seed, scenario in enumerate(["noise-only", "auditory-55", "unequal", "close"] * 2):
+        draw = irmxne.simulate(scenario, seed=seed, n_locations=500)
+        problem = with_ad_hoc_covariance(draw.evoked, draw.forward, draw.tmin, draw.tmax)
+        both = [irmxne.select(one, "auto") for one in (problem, replace(problem, baseline=None))]
+        assert "ad hoc" in both[0].notes[-1]
+        assert "Without a baseline" in both[1].notes[-1]
+        found = (problem.positions_mm[one.estimate.support] for one in both)
+        scores.append([detection(one, draw.truth.positions_mm, 20).f1 for one in found])
+    helped, unaided = np.mean(scores, axis=0)
+    assert helped > unaided + 0.15
+
+
+def test_a_right_covariance_leaves_the_baseline_nothing_to_do():
+    problem, _ = simulated("unequal", 0)
+    expected = irmxne.select(replace(problem, baseline=None), "auto")
+    for baseline in (problem.baseline, problem.baseline[:, :1], 0 * problem.baseline):
+        actual = irmxne.select(replace(problem, baseline=baseline), "auto")
+        np.testing.assert_array_equal(actual.evidence, expected.evidence)
+
+
+def test_a_response_in_the_baseline_keeps_its_strongest_source():
+    for seed in range(3):
+        problem, truth = simulated("many-trials", seed)
+        selection = irmxne.select(replace(problem, baseline=problem.M), "auto")
+        found = problem.positions_mm[selection.estimate.support]
+        assert detection(found, truth.positions_mm[:1], 20).recall == 1
+
+
 def test_a_strong_response_off_the_grid_brings_no_extra_sources():
     for seed in range(5):
         problem, truth = simulated("many-trials", seed)
@@ -125,3 +162,13 @@ def test_the_recordings_have_a_source_in_each_auditory_cortex(recordings, side, 
 @pytest.mark.parametrize("window", windows.NOISES)
 def test_the_recordings_are_empty_before_the_stimulus(recordings, side, window):
     assert not len(windows.sources_mm(recordings[side], *window))
+
+
+def test_the_longer_recording_needs_no_measured_covariance(recordings):
+    evoked, forward, _ = recordings["left"]
+    problem = with_ad_hoc_covariance(evoked, forward, 0.05, 0.167)
+    found = problem.positions_mm[irmxne.select(problem, "auto").estimate.support]
+    assert len(found) <= 4
+    assert windows.distances_mm(found).max() <= 15
+    before = with_ad_hoc_covariance(evoked, forward, -0.117, 0.0)
+    assert not len(irmxne.select(before, "auto").estimate.support)

@@ -11,6 +11,7 @@ import numpy as np
 
 from irmxne.kernel.solver import compress_time
 from irmxne.problem import Floats, Indices, Problem
+from irmxne.selectors import _background
 
 # Orientations this much weaker than a location's strongest fade out: MEG's radial one.
 _SILENT = 0.1
@@ -22,6 +23,7 @@ _NEIGHBOURHOOD = 0.03
 class Settings:
     """The constants of ``auto``. Only the ablation in speed/ changes them."""
 
+    baseline_excess: float = 2.0  # past which the covariance has missed the brain's background
     n_components: int = 10  # of the data in time
     shrinkage: float = 0.1  # of the noise's covariance in time, as a share of its trace
     brain_share: float = 0.5  # of the noise, taken as it appears to dipoles rather than sensors
@@ -46,12 +48,18 @@ class DipoleFit:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self._settings = settings
-        components, _ = compress_time(problem.M / np.abs(problem.M).max(), 0.0)
+        M = problem.M / np.abs(problem.M).max()
+        blocks = problem._gain.single.reshape(problem.n_locations, problem.n_orient, -1)
+        self._field_covariance = _field_covariance(blocks)
+        excess = _background.excess(problem.baseline, self._field_covariance)
+        self.rewhitened = excess > settings.baseline_excess
+        if self.rewhitened and problem.baseline is not None:
+            whitener = _background.whitener(problem.baseline, self._field_covariance)
+            M, blocks = whitener @ M, np.tensordot(blocks, whitener.T.astype(np.float32), 1)
+            self._field_covariance = _field_covariance(blocks)
+        components, _ = compress_time(M, 0.0)
         self._Y = components[: settings.n_components].T / np.linalg.norm(components)
-        self._bases = _bases(problem)
-        fields = self._bases[:: 1 + problem.n_locations // 1000].reshape(-1, len(problem.M))
-        gram = (fields.T @ fields).astype(float)
-        self._field_covariance = gram / (gram.trace() or 1.0)
+        self._bases = _bases(blocks)
         self.neighbours = cache(self._neighbours)
 
     def grown(self, dipoles: Sequence[Dipole]) -> list[Dipole]:
@@ -120,9 +128,15 @@ class DipoleFit:
         return np.argsort(-likeness)[: max(50, int(_NEIGHBOURHOOD * n_locations))]
 
 
-def _bases(problem: Problem) -> np.ndarray:
+def _field_covariance(blocks: np.ndarray) -> Floats:
+    """Return the covariance, of trace 1, of independent unit fields from all over the brain."""
+    fields = _bases(blocks[:: 1 + len(blocks) // 1000]).reshape(-1, blocks.shape[2])
+    gram = (fields.T @ fields).astype(float)
+    return gram / (gram.trace() or 1.0)
+
+
+def _bases(blocks: np.ndarray) -> np.ndarray:
     """Return each location's fields, near orthonormal: shape (locations, n_orient, sensors)."""
-    blocks = problem._gain.single.reshape(problem.n_locations, problem.n_orient, -1)
     powers, axes = np.linalg.eigh(blocks @ blocks.mT)
     scales = 1 / np.sqrt(np.maximum(powers + _SILENT**2 * powers[:, -1:], 1e-30))
     return (axes * scales[:, None, :]).mT @ blocks

@@ -13,6 +13,7 @@ from irmxne.selectors._dipoles import Dipole, DipoleFit, Settings
 from irmxne.selectors._sources import locate, wiener_estimate
 
 MAX_SOURCES = 20
+_AT_LIMIT = "The search stopped at its limit on sources: the response may not be sparse."
 
 
 def select(problem: Problem, *, seed: int = 0) -> Iterator[Selection]:
@@ -26,13 +27,14 @@ def select(problem: Problem, *, seed: int = 0) -> Iterator[Selection]:
 
 def search(problem: Problem, settings: Settings) -> Iterator[Selection]:
     """Yield the best model so far after each dipole tried."""
-    best = _empty(problem)
     limit = min(MAX_SOURCES, len(problem.M) // 2)
     if not (problem.lambda_max and limit):
-        yield best
+        yield _empty(problem, _notes(problem, rewhitened=False))
         return
     with serial_blas():
         fit, path = DipoleFit(problem, settings), Path(problem)
+    notes = _notes(problem, fit.rewhitened)
+    best = _empty(problem, notes)
     refitted = cache(lambda ratio: problem.estimate(path.at(ratio, tol=SEARCH_TOL).support))
     dipoles: list[Dipole] = []
     score, best_score, n_best = 0.0, 0.0, 0
@@ -49,12 +51,12 @@ def search(problem: Problem, settings: Settings) -> Iterator[Selection]:
                     _on_the_path(problem, wiener_estimate(problem, sources), refitted),
                     evidence=evidence / settings.next_cost,
                     radius_mm=None if problem.positions_mm is None else radius_mm,
-                    notes=_notes(problem, at_limit=n_best == limit),
+                    notes=(*notes, _AT_LIMIT) if n_best == limit else notes,
                 )
         yield best
 
 
-def _empty(problem: Problem) -> Selection:
+def _empty(problem: Problem, notes: tuple[str, ...]) -> Selection:
     return Selection(
         1.0,
         problem.estimate(),
@@ -62,7 +64,7 @@ def _empty(problem: Problem) -> Selection:
         np.zeros(1),
         evidence=np.empty(0),
         radius_mm=None if problem.positions_mm is None else np.empty(0),
-        notes=_notes(problem, at_limit=False),
+        notes=notes,
     )
 
 
@@ -80,13 +82,16 @@ def _on_the_path(
     return Selection(float(ratios[np.argmin(distances)]), estimate, ratios, np.array(distances))
 
 
-def _notes(problem: Problem, at_limit: bool) -> tuple[str, ...]:
-    notes = [
-        "Assumed: a few focal sources, in noise like what they leave of the window. "
-        "Neither a baseline nor the level of the noise was used."
-    ]
+def _notes(problem: Problem, rewhitened: bool) -> tuple[str, ...]:
+    notes = ["Assumed: a few focal sources, in noise like what they leave of the window."]
+    if problem.baseline is None:
+        notes.append("Without a baseline, the whitened noise was taken to be white across sensors.")
+    if rewhitened:
+        notes.append(
+            "The baseline holds brain activity that the noise covariance leaves out, as a "
+            "diagonal, ad hoc or empty-room one does. A model of it was used; a full covariance "
+            "of the trials' own baselines is better."
+        )
     if problem.positions_mm is None:
         notes.append("Without positions, each source is at its likeliest place and has no radius.")
-    if at_limit:
-        notes.append("The search stopped at its limit on sources: the response may not be sparse.")
     return tuple(notes)
