@@ -36,6 +36,7 @@ class Objective(BaseObjective):
             "problem": data.problem if isinstance(data, Data) else None,
             "seed": self._seed_for("solvers"),
             "kind": self.case.labels.kind,
+            "draw": self.case.draw,
             "has_truth": isinstance(data, Data) and data.truth is not None,
         }
 

@@ -35,7 +35,7 @@ solver:
   - TRAP-MUSIC
   - Alternating-Projection
   - SESAME  # needs irmxne[sesame]
-  - MNE-SURE  # minutes a draw, far more than all the others together
+  - MNE-SURE[n_draws=1]  # one draw takes longer than ten of all the others
 seed: 1000
 max-runs: 1000
 no-timeout: true

@@ -56,7 +56,7 @@ class Dataset(BaseDataset):
         amplitude_nam = float(knobs.get("amplitude_nam", np.nan))
         labels = Labels("simulation", scenario, True, amplitude_nam=amplitude_nam, seed=seed)
         build = partial(self.simulate, seed, knobs, auditory)
-        return {"case": Case(f"{self} {seed}", labels, build)}
+        return {"case": Case(f"{self} {seed}", labels, build, self.draw)}
 
     def simulate(self, seed: int, knobs: dict, auditory: bool) -> Data:
         draw = irmxne.simulate(self.scenario, seed=seed, n_locations=self.n_locations, **knobs)

@@ -12,7 +12,7 @@ class Solver(SelectorSolver):
     """
 
     name = "MNE-SURE"
-    parameters = {"n_mxne_iter": [5]}
+    parameters = {"n_mxne_iter": [5], "n_draws": [None]}
     test_config = {"n_mxne_iter": 2}
     slow = True
 

@@ -158,6 +158,14 @@ def test_a_slow_solver_runs_only_when_named(folder):
     assert set(run_rows(folder, SIMULATED, "tedious").solver_name) == {"tedious"}
 
 
+def test_a_solver_can_keep_to_the_first_draws(folder):
+    add_solver(folder, "few", EMPTY, "parameters = {'n_draws': [None]}")
+    draws = [{"Simulated": {**SMALL, "draw": [0, 1, 2]}}]
+    rows = last(run_rows(folder, draws, "few[n_draws=2]"))
+    assert rows.p_dataset_draw.tolist() == [0, 1]
+    assert set(rows.solver_name) == {"few"}
+
+
 @pytest.mark.parametrize(
     ("config", "message"),
     [

@@ -66,6 +66,7 @@ class Case:
     key: str
     labels: Labels
     build: Callable[[], Data]
+    draw: int = 0
 
     def load(self) -> Data | str:
         """Return the data, or what is wrong with a cohort's subject.

@@ -24,7 +24,8 @@ class SelectorSolver(BaseSolver):
     ----------
     name : str
     parameters : dict of lists
-        benchopt's grid of options; each is then an attribute.
+        benchopt's grid of options; each is then an attribute. If ``n_draws`` is among
+        them, a simulation's draws from that number up are skipped.
     slow : bool
         If true, the solver runs only when it is named, and not in a bare run.
     hindsight : None, "best-f1" or "true-count"
@@ -59,13 +60,17 @@ class SelectorSolver(BaseSolver):
         if hasattr(self, "parameter_template"):
             return super().__repr__()
         shown = changed(self._parameters, self.parameters)
-        return label(self.name, {key: shown[key] for key in sorted(shown) if key != "named"})
+        # These two say where it runs, and change no result.
+        keys = sorted(shown.keys() - {"named", "n_draws"})
+        return label(self.name, {key: shown[key] for key in keys})
 
     def skip(
-        self, problem: Problem | None, has_truth: bool, **_: object
+        self, problem: Problem | None, has_truth: bool, draw: int, **_: object
     ) -> tuple[bool, str | None]:
         if self.slow and not self.named:
             return True, f"slow; ask for it with -s {self.name}"
+        if (n_draws := self._parameters.get("n_draws")) is not None and draw >= n_draws:
+            return True, f"past its n_draws={n_draws}"
         if self.hindsight and not has_truth:
             return True, "an oracle needs the truth"
         reason = None if problem is None else self.unfit(problem)
