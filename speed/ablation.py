@@ -25,7 +25,6 @@ VARIANTS = {
     "little whitening in time": replace(FULL, shrinkage=1.0),
     "no model error": replace(FULL, model_error=0.0),
     "noise as the sensors see it": replace(FULL, brain_share=0.0),
-    "likeliest place, not the mean": replace(FULL, posterior_mean=False),
     "no lookahead": replace(FULL, lookahead=1),
     "no background from the baseline": replace(FULL, baseline_excess=np.inf),
 }

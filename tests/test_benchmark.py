@@ -162,7 +162,7 @@ def test_a_solver_can_keep_to_the_first_draws(folder):
     add_solver(folder, "few", EMPTY, "parameters = {'n_draws': [None]}")
     draws = [{"Simulated": {**SMALL, "draw": [0, 1, 2]}}]
     rows = last(run_rows(folder, draws, "few[n_draws=2]"))
-    assert rows.p_dataset_draw.tolist() == [0, 1]
+    assert sorted(rows.p_dataset_draw) == [0, 1]
     assert set(rows.solver_name) == {"few"}
 
 

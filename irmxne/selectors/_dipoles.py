@@ -32,7 +32,6 @@ class Settings:
     first_cost: float = 36.0  # evidence that noise alone passes in a few draws of a hundred
     next_cost: float = 27.0  # given a response, one more source is less of a surprise
     lookahead: int = 3  # dipoles tried past the best model: correlated ones hide each other
-    posterior_mean: bool = True  # rather than the most likely place
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,9 +22,7 @@ class Source(NamedTuple):
     radius_mm: float
 
 
-def locate(
-    problem: Problem, fit: DipoleFit, dipoles: Sequence[Dipole], posterior_mean: bool
-) -> list[Source]:
+def locate(problem: Problem, fit: DipoleFit, dipoles: Sequence[Dipole]) -> list[Source]:
     """Return the sources by location; dipoles that cannot be told apart count as the strongest."""
     evidence, positions = fit.evidence(dipoles), problem.positions_mm
     kept: list[Source] = []
@@ -32,27 +30,21 @@ def locate(
         source = Source(dipoles[i].location, float(evidence[i]), 0.0)
         if positions is not None:
             others = [dipole for dipole in dipoles if dipole is not dipoles[i]]
-            source = _placed(source, positions, fit, others, posterior_mean)
+            source = source._replace(radius_mm=_radius_mm(source, positions, fit, others))
         if not any(_overlap(source, other, positions) for other in kept):
             kept.append(source)
     return sorted(kept)
 
 
-def _placed(
-    source: Source, positions: Floats, fit: DipoleFit, others: list[Dipole], posterior_mean: bool
-) -> Source:
+def _radius_mm(source: Source, positions: Floats, fit: DipoleFit, others: list[Dipole]) -> float:
     locations = fit.neighbours(source.location)
     gains, _ = fit.scan(others, locations)
     # The scan allows for sensor noise alone; the evidence says how much of its peak to believe.
     weights = np.exp(source.evidence / 2 * (gains / gains.max() - 1))
-    weights /= weights.sum()
-    near = positions[locations]
-    centre = weights @ near if posterior_mean else positions[source.location]
-    location = int(locations[np.linalg.norm(near - centre, axis=1).argmin()])
-    distances = np.linalg.norm(positions - positions[location], axis=1)
+    distances = np.linalg.norm(positions - positions[source.location], axis=1)
+    spread = np.average(distances[locations] ** 2, weights=weights)
     spacing = np.sort(distances)[:2].max()
-    variance = weights @ distances[locations] ** 2 + (spacing / 2) ** 2 + _HEAD_MODEL_RMS_MM**2
-    return Source(location, source.evidence, _RADIUS_OVER_RMS * float(np.sqrt(variance)))
+    return _RADIUS_OVER_RMS * float(np.sqrt(spread + (spacing / 2) ** 2 + _HEAD_MODEL_RMS_MM**2))
 
 
 def _overlap(a: Source, b: Source, positions: Floats | None) -> bool:

@@ -45,7 +45,7 @@ def search(problem: Problem, settings: Settings) -> Iterator[Selection]:
             score += fit.evidence(dipoles).min() - cost
             if score > best_score:
                 best_score, n_best = score, len(dipoles)
-                sources = locate(problem, fit, dipoles, settings.posterior_mean)
+                sources = locate(problem, fit, dipoles)
                 _, evidence, radius_mm = np.transpose(sources)
                 best = replace(
                     _on_the_path(problem, wiener_estimate(problem, sources), refitted),
@@ -93,5 +93,5 @@ def _notes(problem: Problem, rewhitened: bool) -> tuple[str, ...]:
             "of the trials' own baselines is better."
         )
     if problem.positions_mm is None:
-        notes.append("Without positions, each source is at its likeliest place and has no radius.")
+        notes.append("Without positions, a source has no radius.")
     return tuple(notes)
