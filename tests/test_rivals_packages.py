@@ -95,7 +95,7 @@ def short_recording(scenario, **knobs):
     return evoked, forward, simulation.noise_cov
 
 
-@pytest.mark.parametrize("loose", [pytest.param(0.0, marks=pytest.mark.slow), 0.6])
+@pytest.mark.parametrize("loose", [pytest.param(0.0, marks=pytest.mark.slow), 0.6, 1.0])
 def test_mne_sure_is_mnes_estimate_in_the_problems_units(loose):
     evoked, *model = short_recording("paper", amplitude_nam=300.0)
     settings = {"loose": loose, "depth": 0.7}
@@ -113,13 +113,14 @@ def test_mne_sure_is_mnes_estimate_in_the_problems_units(loose):
     assert len(theirs.data)
     np.testing.assert_equal(ours.vertices, theirs.vertices)
     assert_allclose(ours.data, theirs.data, rtol=1e-5)
+    assert selection.estimate.explained_variance > 0.2  # so the directions are right too
 
 
-@pytest.mark.parametrize("scale", [0, 1])
-def test_mne_sure_is_empty_on_zeros_and_on_noise(scale):
+@pytest.mark.parametrize(("scale", "loose"), [(0, 0.0), (1, 0.0), (1, 1.0)])
+def test_mne_sure_is_empty_on_zeros_and_on_noise(scale, loose):
     evoked, *model = short_recording("paper", amplitude_nam=0.0)
     evoked.crop(0.095, 0.12).data *= scale
-    (selection,) = mne_sure.select(Problem.from_mne(evoked, *model, loose=0.0), n_mxne_iter=2)
+    (selection,) = mne_sure.select(Problem.from_mne(evoked, *model, loose=loose), n_mxne_iter=2)
     assert len(selection.estimate.support) == 0
 
 

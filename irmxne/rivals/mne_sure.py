@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import mne
 import numpy as np
@@ -29,27 +28,27 @@ def select(problem: Problem, *, seed: int = 0, n_mxne_iter: int = 5) -> Iterator
         yield Selection(np.nan, problem.estimate())
         return
     origin = problem.origin
-    stc = mne.inverse_sparse.mixed_norm(
+    dipoles = mne.inverse_sparse.mixed_norm(
         origin.evoked.copy().crop(origin.times[0], origin.times[-1], verbose="error"),
         origin.forward,
         origin.noise_cov,
         alpha="sure",
         n_mxne_iter=n_mxne_iter,
-        pick_ori="vector" if problem.n_orient == 3 else None,
+        return_as_dipoles=True,  # MNE cannot make a vector estimate that is empty
         rng=np.random.default_rng(seed),
         verbose="error",
         **origin.settings,
     )
-    yield Selection(np.nan, _estimate(problem, stc))
+    yield Selection(np.nan, _estimate(problem, dipoles))
 
 
-def _estimate(problem: Problem, stc: Any) -> Estimate:
-    """Bring MNE's estimate back to the problem's locations and units."""
-    origin = problem.origin
-    parts = zip(origin.forward["src"], stc.vertices, strict=True)
-    support = np.flatnonzero(np.concatenate([np.isin(src["vertno"], on) for src, on in parts]))
-    if not len(support):
+def _estimate(problem: Problem, dipoles: list[mne.Dipole]) -> Estimate:
+    """Bring MNE's dipoles back to the problem's locations and units."""
+    if not dipoles:
         return problem.estimate()
-    currents = origin.axes[support] @ stc.data if problem.n_orient == 3 else stc.data[:, None]
-    X = currents / origin.weights[support][..., None]
+    origin = problem.origin
+    positions = origin.forward["source_rr"]
+    support = [np.linalg.norm(positions - dipole.pos[0], axis=1).argmin() for dipole in dipoles]
+    moments = np.array([dipole.ori.T * dipole.amplitude for dipole in dipoles])
+    X = origin.axes[support] @ moments / origin.weights[support][..., None]
     return problem.estimate(support, X.reshape(-1, len(origin.times)))
