@@ -111,13 +111,13 @@ def against_peers(recording: recordings.Recording, args: argparse.Namespace) -> 
         problem = prepare(recording, loose=loose)
         lams = problem.lambda_max * DEFAULT_RATIOS
         task, calls = peers.Task(problem.G, problem.M, problem.n_orient, lams), {}
-        for name in ("irmxne", "adelie", "skglm"):
+        for name in peers.SOLVERS:
             python = args.adelie if name == "adelie" else None
             if reason := peers.unavailable(name, task, python):
                 logger.info("Left out: %s", reason)
             else:
                 calls[name] = within_gap(peers.Peer(name, task, python), task)
-        times = seconds(calls, min(args.repeats, 3))
+        times = seconds(calls, min(args.repeats, 2))
         yield from ((f"Path to gap {GAP:g}, {kind}: {n}", spread(t)) for n, t in times.items())
         ours, *others = map(np.median, times.values())
         if others:
