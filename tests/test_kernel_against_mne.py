@@ -62,7 +62,8 @@ def test_arrays(case, ratio, n_mxne_iter):
     np.testing.assert_array_equal(estimate.support, support)
     assert_close(problem.predict(estimate), fitted, 1e-3)
     if case == "more unknowns than sensors" and ratio == 0.1:
-        assert len(estimate.X) > len(problem.M)
+        # Reweighting thins the support, but starts from this one.
+        assert len(irmxne.solve(problem, ratio, 1).X) > len(problem.M)
 
 
 @pytest.mark.parametrize("n_mxne_iter", [1, 5])
