@@ -24,8 +24,9 @@ test: $(VENV)/.installed-dev
 test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
 
+# benchopt starts pytest with the first python on the PATH.
 test-benchopt: $(VENV)/.installed-dev
-	$(ONE_THREAD) $(BIN)/benchopt test . --skip-env
+	PATH="$(abspath $(BIN)):$$PATH" $(ONE_THREAD) benchopt test . --skip-env
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
