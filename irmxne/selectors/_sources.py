@@ -22,9 +22,11 @@ class Source(NamedTuple):
     radius_mm: float
 
 
-def locate(problem: Problem, fit: DipoleFit, dipoles: Sequence[Dipole]) -> list[Source]:
+def locate(
+    problem: Problem, fit: DipoleFit, dipoles: Sequence[Dipole], evidence: Floats
+) -> list[Source]:
     """Return the sources by location; dipoles that cannot be told apart count as the strongest."""
-    evidence, positions = fit.evidence(dipoles), problem.positions_mm
+    positions = problem.positions_mm
     kept: list[Source] = []
     for i in np.argsort(-evidence):
         source = Source(dipoles[i].location, float(evidence[i]), 0.0)

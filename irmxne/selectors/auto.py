@@ -42,10 +42,11 @@ def search(problem: Problem, settings: Settings) -> Iterator[Selection]:
         with serial_blas():
             cost = settings.next_cost if dipoles else settings.first_cost
             dipoles = fit.grown(dipoles)
-            score += fit.evidence(dipoles).min() - cost
+            weights = fit.evidence(dipoles)
+            score += weights.min() - cost
             if score > best_score:
                 best_score, n_best = score, len(dipoles)
-                sources = locate(problem, fit, dipoles)
+                sources = locate(problem, fit, dipoles, weights)
                 _, evidence, radius_mm = np.transpose(sources)
                 best = replace(
                     _on_the_path(problem, wiener_estimate(problem, sources), refitted),
