@@ -19,6 +19,14 @@ def excess(baseline: Floats | None, field_covariance: Floats) -> float:
     return float(len(unit) * np.vdot(unit, field_covariance @ unit) / np.vdot(unit, unit))
 
 
+def relative(baseline: Floats | None, field_covariance: Floats) -> Floats:
+    """Scale the baseline to power 1 along the average dipole's field; no columns without one."""
+    if baseline is None or not baseline.any():
+        return np.empty((len(field_covariance), 0))
+    unit = baseline / np.abs(baseline).max()
+    return unit / np.sqrt(max(np.vdot(unit, field_covariance @ unit), 1e-30))
+
+
 def whitener(baseline: Floats, field_covariance: Floats) -> Floats:
     """Whiten for the likeliest mix of white noise and of independent dipoles everywhere.
 

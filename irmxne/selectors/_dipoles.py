@@ -12,26 +12,40 @@ import numpy as np
 from irmxne.kernel.solver import compress_time
 from irmxne.problem import Floats, Indices, Problem
 from irmxne.selectors import _background
+from irmxne.selectors._noise import Noise
 
 # Orientations this much weaker than a location's strongest fade out: MEG's radial one.
 _SILENT = 0.1
 # A source moves among this share of the locations, those whose fields are most like its own.
 _NEIGHBOURHOOD = 0.03
+# Locations that pass from a rough scan of the whole brain to the exact one.
+_SHORTLIST = 400
+# A baseline louder than this along a field holds a response, more likely than noise.
+_LOUDEST_BASELINE = 4.0
 
 
 @dataclass(frozen=True)
 class Settings:
     """The constants of ``auto``. Only the ablation in speed/ changes them."""
 
-    baseline_excess: float = 2.0  # past which the covariance has missed the brain's background
-    n_components: int = 10  # of the data in time
-    shrinkage: float = 0.1  # of the noise's covariance in time, as a share of its trace
+    baseline_excess: float = 1.5  # past which the covariance has missed the brain's background
+    n_components: int = 20  # of the data in time
+    shrinkage: float = 1.5  # of the noise's covariance in time, in typical variances
     brain_share: float = 0.5  # of the noise, taken as it appears to dipoles rather than sensors
-    model_error: float = 6e-4  # of the other sources' energy, added to the noise
+    baseline_share: float = 0.5  # of the noise, scaled as the baseline is along the field
+    model_error: float = 4e-4  # of the other sources' energy, added to the noise
     n_sweeps: int = 3  # of moving each source given the others
-    first_cost: float = 36.0  # evidence that noise alone passes in a few draws of a hundred
-    next_cost: float = 27.0  # given a response, one more source is less of a surprise
+    first_cost: float = 38.0  # evidence that noise alone passes in a few draws of a hundred
+    next_cost: float = 20.0  # given a response, one more source is less of a surprise
+    cost_growth: float = 0.2  # for each further one, since fitted noise leaves the residual
+    net_gain: bool = True  # a step earns no more than it improves on the step before
     lookahead: int = 3  # dipoles tried past the best model: correlated ones hide each other
+    posterior_mean: bool = True  # a source is put there, rather than at the posterior's peak
+
+    def cost(self, n_before: int) -> float:
+        """Return the evidence that one more dipole has to bring."""
+        growth = 1 + self.cost_growth * (n_before - 1)
+        return self.next_cost * growth if n_before else self.first_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,78 +60,101 @@ class DipoleFit:
     """Adds, moves and weighs dipoles that each have one orientation and a free time course."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._settings = settings
-        M = problem.M / np.abs(problem.M).max()
+        self.settings = settings
+        M, baseline = problem.M / np.abs(problem.M).max(), problem.baseline
         blocks = problem._gain.single.reshape(problem.n_locations, problem.n_orient, -1)
         self._field_covariance = _field_covariance(blocks)
-        excess = _background.excess(problem.baseline, self._field_covariance)
+        excess = _background.excess(baseline, self._field_covariance)
         self.rewhitened = excess > settings.baseline_excess
-        if self.rewhitened and problem.baseline is not None:
-            whitener = _background.whitener(problem.baseline, self._field_covariance)
-            M, blocks = whitener @ M, np.tensordot(blocks, whitener.T.astype(np.float32), 1)
+        if self.rewhitened and baseline is not None:
+            whitener = _background.whitener(baseline, self._field_covariance)
+            M, baseline = whitener @ M, whitener @ baseline
+            blocks = _times(blocks, whitener.T)
             self._field_covariance = _field_covariance(blocks)
+        self._baseline = _background.relative(baseline, self._field_covariance)
         components, _ = compress_time(M, 0.0)
         self._Y = components[: settings.n_components].T / np.linalg.norm(components)
         self._bases = _bases(blocks)
+        self._courses = _times(self._bases, self._Y)
         self.neighbours = cache(self._neighbours)
 
     def grown(self, dipoles: Sequence[Dipole]) -> list[Dipole]:
         """Add the best dipole, then move each to its best place given the others."""
-        model = [*dipoles, self._best(dipoles, None)]
-        for _ in range(self._settings.n_sweeps):
+        noise = self.noise(dipoles)
+        model = [*dipoles, self._best(dipoles, noise, self._shortlist(dipoles, noise))]
+        for _ in range(self.settings.n_sweeps):
             before = [dipole.location for dipole in model]
             for i, location in enumerate(before):
-                model[i] = self._best(model[:i] + model[i + 1 :], self.neighbours(location))
+                others = model[:i] + model[i + 1 :]
+                model[i] = self._best(others, self.noise(model), self.neighbours(location))
             if before == [dipole.location for dipole in model]:
                 break
         return model
 
-    def evidence(self, dipoles: Sequence[Dipole]) -> Floats:
-        """Return twice the log likelihood that each dipole adds to the others."""
-        settings, W = self._settings, self._field_covariance
-        Q, R = self._residual(dipoles)
-        dof = len(R) - len(dipoles)
+    def weigh(self, dipoles: Sequence[Dipole], before: Sequence[Dipole]) -> tuple[Floats, float]:
+        """Return each dipole's evidence given the others, and that of the step from ``before``."""
+        settings, noise = self.settings, self.noise(dipoles)
+        _, R = self._residual(dipoles)
         filters = np.linalg.pinv(np.array([dipole.field for dipole in dipoles]).T)
-        # What only this dipole explains.
-        courses = filters @ self._Y / np.linalg.norm(filters, axis=1, keepdims=True)
-        at_sensors = R.T @ R / dof
+        filters /= np.linalg.norm(filters, axis=1, keepdims=True)
+        courses = filters @ self._Y  # what only this dipole explains
+        energies, powers = np.sum(courses**2, axis=1) + 1e-30, noise.power(courses)
+        others = np.maximum(np.sum((self._Y - R) ** 2) - energies, 0)
+        in_baseline = np.clip(np.sum((filters @ self._baseline) ** 2, axis=1), 1, _LOUDEST_BASELINE)
+        levels = 1 + settings.model_error * others / energies * noise.dof * powers
+        levels *= 1 + settings.baseline_share * (in_baseline - 1)
+        n_free = len(R) - len(dipoles)
+        evidence = noise.evidence(powers / levels, n_free)
+        weakest = evidence.argmin()
+        # Two dipoles that flank one source each look needed, yet fit little better than it did.
+        gain = noise.power(self._residual(before)[1]).sum() - noise.power(R).sum()
+        net = noise.evidence(gain / levels[weakest], n_free) if settings.net_gain else np.inf
+        return evidence, float(min(evidence[weakest], net))
+
+    def noise(self, dipoles: Sequence[Dipole]) -> Noise:
+        """Return the noise that the residual of these dipoles shows."""
+        Q, R = self._residual(dipoles)
+        W = self._field_covariance
+        at_sensors = R.T @ R / (len(R) - len(dipoles))
         at_dipoles = R.T @ W @ R / max(1 - np.trace(Q.T @ W @ Q), 1e-6)
-        noise = self._shrunk(at_sensors + settings.brain_share * (at_dipoles - at_sensors))
-        others = np.maximum(np.sum((self._Y - R) ** 2) - np.sum(courses**2, axis=1), 0)
-        noises = noise + settings.model_error * others[:, None, None] * np.eye(len(noise))
-        t_squared = np.vecdot(courses, np.linalg.solve(noises, courses[..., None])[..., 0])
-        return dof * np.log1p(t_squared / dof)
+        covariance = at_sensors + self.settings.brain_share * (at_dipoles - at_sensors)
+        return Noise(covariance, self.settings.shrinkage)
 
-    def scan(self, others: Sequence[Dipole], locations: Indices | None) -> tuple[Floats, Floats]:
-        """Return twice the log likelihood of one more dipole at each location, and its axis."""
-        Q, R = self._residual(others)
-        white = np.linalg.solve(np.linalg.cholesky(self._shrunk(R.T @ R)), R.T).T
-        bases = self._bases if locations is None else self._bases[locations]
-        products = bases.reshape(-1, len(R)) @ np.hstack([Q, white]).astype(np.float32)
-        taken, C = np.split(products.reshape(*bases.shape[:2], -1), [Q.shape[1]], axis=2)
+    def scan(
+        self, others: Sequence[Dipole], noise: Noise, locations: Indices
+    ) -> tuple[Floats, Floats]:
+        """Return the weighted power of one more dipole at each location, and its axis."""
+        taken, courses = self._given(others, noise, locations)
         # A field counts only for what the other dipoles leave of it.
-        left_over = 1.001 * np.eye(bases.shape[1]) - taken @ taken.mT
+        left_over = 1.001 * np.eye(taken.shape[1]) - taken @ taken.mT
         unmix = np.linalg.inv(np.linalg.cholesky(left_over))
-        shares, axes = np.linalg.eigh(unmix @ (C @ C.mT) @ unmix.mT)
-        gains = -len(R) * np.log1p(-np.minimum(shares[:, -1], 1 - 1e-6))
-        return gains, (unmix.mT @ axes)[..., -1]
+        powers, axes = np.linalg.eigh(unmix @ (courses @ courses.mT) @ unmix.mT)
+        return powers[:, -1], (unmix.mT @ axes)[..., -1]
 
-    def _best(self, others: Sequence[Dipole], locations: Indices | None) -> Dipole:
-        gains, axes = self.scan(others, locations)
-        best = int(gains.argmax())
-        location = best if locations is None else int(locations[best])
-        field = axes[best] @ self._bases[location]
-        return Dipole(location, field / (np.linalg.norm(field) or 1.0))
+    def _shortlist(self, others: Sequence[Dipole], noise: Noise) -> Indices:
+        """Rank all locations by the sum over their orientations, which needs no eigenvalues."""
+        taken, courses = self._given(others, noise, slice(None))
+        powers = np.vecdot(courses, courses) / (1.001 - np.vecdot(taken, taken))
+        return np.argsort(-powers.sum(axis=1))[:_SHORTLIST]
+
+    def _given(
+        self, others: Sequence[Dipole], noise: Noise, locations: Indices | slice
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return these locations' overlaps with the others, and their courses in the residual."""
+        Q, _ = self._residual(others)
+        taken = _times(self._bases[locations], Q)
+        return taken, _times(self._courses[locations] - _times(taken, Q.T @ self._Y), noise.weights)
+
+    def _best(self, others: Sequence[Dipole], noise: Noise, locations: Indices) -> Dipole:
+        powers, axes = self.scan(others, noise, locations)
+        best = powers.argmax()
+        field = axes[best] @ self._bases[locations[best]]
+        return Dipole(int(locations[best]), field / (np.linalg.norm(field) or 1.0))
 
     def _residual(self, dipoles: Sequence[Dipole]) -> tuple[Floats, Floats]:
         """Return an orthonormal basis of the dipoles' fields, and the data outside it."""
         Q, _ = np.linalg.qr(np.reshape([d.field for d in dipoles], (-1, len(self._Y))).T)
         return Q, self._Y - Q @ (Q.T @ self._Y)
-
-    def _shrunk(self, covariance: Floats) -> Floats:
-        # The last term is float32's rounding, for data without noise.
-        ridge = self._settings.shrinkage * covariance.trace() + 1e-12
-        return covariance + ridge * np.eye(len(covariance))
 
     def _neighbours(self, location: int) -> Indices:
         n_locations, _, n_sensors = self._bases.shape
@@ -125,6 +162,11 @@ class DipoleFit:
         likeness = np.linalg.norm(overlaps.reshape(n_locations, -1), axis=1)
         likeness[location] = np.inf
         return np.argsort(-likeness)[: max(50, int(_NEIGHBOURHOOD * n_locations))]
+
+
+def _times(blocks: np.ndarray, matrix: Floats) -> np.ndarray:
+    """Return ``blocks @ matrix`` as one float32 product."""
+    return np.tensordot(blocks, matrix.astype(np.float32), 1)
 
 
 def _field_covariance(blocks: np.ndarray) -> Floats:

@@ -9,9 +9,11 @@ from irmxne.problem import Estimate, Floats, Problem
 from irmxne.selectors._dipoles import Dipole, DipoleFit
 
 # The error of a good coregistration and head model, which the data cannot show.
-_HEAD_MODEL_RMS_MM = 2.6
+_HEAD_MODEL_RMS_MM = 2.4
 # The sphere that holds 90% of a round Gaussian, over its root-mean-square radius.
 _RADIUS_OVER_RMS = 1.44
+# The power of the posterior whose mean is taken: below 1, it spans the ridge's lesser peaks too.
+_FLATTENING = 0.5
 
 
 class Source(NamedTuple):
@@ -31,22 +33,30 @@ def locate(
     for i in np.argsort(-evidence):
         source = Source(dipoles[i].location, float(evidence[i]), 0.0)
         if positions is not None:
-            others = [dipole for dipole in dipoles if dipole is not dipoles[i]]
-            source = source._replace(radius_mm=_radius_mm(source, positions, fit, others))
+            source = _placed(source, positions, fit, dipoles, int(i))
         if not any(_overlap(source, other, positions) for other in kept):
             kept.append(source)
     return sorted(kept)
 
 
-def _radius_mm(source: Source, positions: Floats, fit: DipoleFit, others: list[Dipole]) -> float:
+def _placed(
+    source: Source, positions: Floats, fit: DipoleFit, dipoles: Sequence[Dipole], index: int
+) -> Source:
+    """Move a source to the mean of its posterior, and give it a radius."""
     locations = fit.neighbours(source.location)
-    gains, _ = fit.scan(others, locations)
+    powers, _ = fit.scan([*dipoles[:index], *dipoles[index + 1 :]], fit.noise(dipoles), locations)
     # The scan allows for sensor noise alone; the evidence says how much of its peak to believe.
-    weights = np.exp(source.evidence / 2 * (gains / gains.max() - 1))
-    distances = np.linalg.norm(positions - positions[source.location], axis=1)
-    spread = np.average(distances[locations] ** 2, weights=weights)
+    log_posterior = source.evidence / 2 * (powers / powers.max() - 1)
+    near, location = positions[locations], source.location
+    if fit.settings.posterior_mean:
+        # A weak source's peak hops along a ridge, and too readily to the surface.
+        mean = np.average(near, axis=0, weights=np.exp(_FLATTENING * log_posterior))
+        location = int(locations[np.linalg.norm(near - mean, axis=1).argmin()])
+    distances = np.linalg.norm(positions - positions[location], axis=1)
+    spread = np.average(distances[locations] ** 2, weights=np.exp(log_posterior))
     spacing = np.sort(distances)[:2].max()
-    return _RADIUS_OVER_RMS * float(np.sqrt(spread + (spacing / 2) ** 2 + _HEAD_MODEL_RMS_MM**2))
+    rms_mm = float(np.sqrt(spread + (spacing / 2) ** 2 + _HEAD_MODEL_RMS_MM**2))
+    return Source(location, source.evidence, _RADIUS_OVER_RMS * rms_mm)
 
 
 def _overlap(a: Source, b: Source, positions: Floats | None) -> bool:

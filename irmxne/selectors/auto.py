@@ -40,10 +40,9 @@ def search(problem: Problem, settings: Settings) -> Iterator[Selection]:
     score, best_score, n_best = 0.0, 0.0, 0
     while len(dipoles) < min(limit, n_best + settings.lookahead):
         with serial_blas():
-            cost = settings.next_cost if dipoles else settings.first_cost
-            dipoles = fit.grown(dipoles)
-            weights = fit.evidence(dipoles)
-            score += weights.min() - cost
+            before, dipoles = dipoles, fit.grown(dipoles)
+            weights, gain = fit.weigh(dipoles, before)
+            score += gain - settings.cost(len(before))
             if score > best_score:
                 best_score, n_best = score, len(dipoles)
                 sources = locate(problem, fit, dipoles, weights)
