@@ -33,7 +33,7 @@ class Settings:
     shrinkage: float = 1.5  # of the noise's covariance in time, in typical variances
     brain_share: float = 0.5  # of the noise, taken as it appears to dipoles rather than sensors
     baseline_share: float = 0.5  # of the noise, scaled as the baseline is along the field
-    model_error: float = 4e-4  # of the other sources' energy, added to the noise
+    model_error: float = 3e-4  # of the other sources' energy, added to the noise
     n_sweeps: int = 3  # of moving each source given the others
     first_cost: float = 38.0  # evidence that noise alone passes in a few draws of a hundred
     next_cost: float = 20.0  # given a response, one more source is less of a surprise
