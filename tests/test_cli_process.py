@@ -174,3 +174,8 @@ def test_over_the_limit_is_refused_within_caps_on_memory_and_time(inputs, tmp_pa
     assert done.returncode == 1
     assert done.stderr.endswith("over the limit of 100,000: crop or decimate the data.\n")
     assert not (tmp_path / "out").exists()
+
+
+def test_an_ascii_locale_is_named_with_its_fix(capsys):
+    assert guarded(lambda: "λ".encode().decode("ascii"), debug=False) == 1
+    assert "PYTHONUTF8=1" in capsys.readouterr().err

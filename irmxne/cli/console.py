@@ -47,6 +47,9 @@ def collected_warnings() -> Iterator[list[str]]:
 def _explain(error: BaseException) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory: use a coarser source space, a shorter window or fewer jobs."
+    # benchopt reads its own templates in the locale's encoding.
+    if isinstance(error, UnicodeDecodeError | UnicodeEncodeError) and error.encoding != "utf-8":
+        return f"The locale is not UTF-8 ({error}): set PYTHONUTF8=1 and run the command again."
     if isinstance(error, ValueError | OSError):
         return str(error)
     return f"{type(error).__name__}: {error} (--debug shows where)"
