@@ -107,7 +107,7 @@ def _figures(
         yield (
             "Time courses",
             time_courses_figure(problem, selection.estimate, table),
-            "The length of each source's moment, corrected for the penalty's shrinkage.",
+            "The length of each source's moment, with no penalty's shrinkage.",
         )
     yield (
         "Data, fit and residual",
