@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections import deque
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +41,10 @@ SYNCHRONOUS = [
     Scenario(n_sources=5, correlation=1.0, maxwell=True, n_trials=300),
     Scenario(n_sources=3, correlation=1.0, sensors="eeg", n_trials=1000),
 ]
+EXTENDED = [
+    Scenario(n_sources=n, sensors=sensors, patch_radius_mm=15.0, amplitude_nam=100.0, n_trials=500)
+    for n, sensors in product((1, 2), ("meg", "eeg"))
+]
 RESTLESS = Scenario(n_sources=0, nonstationarity=1.5, covariance_trials=40, n_trials=10)
 
 
@@ -55,6 +60,7 @@ COLUMNS = {
     "Realistic scenarios": Column(WITH_SOURCES),
     "Window of 0 to 500 ms": Column(WITH_SOURCES[::2], whole_epoch=True),
     "Synchronous sources, few sensors": Column(2 * SYNCHRONOUS),
+    "Strong, extended sources": Column(2 * EXTENDED),
     "Empty on restless noise": Column(5 * [RESTLESS]),
     "Ad hoc covariance": Column(WITH_SOURCES[::2], ad_hoc=True),
 }
