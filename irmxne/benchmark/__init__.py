@@ -1,5 +1,8 @@
 """What the benchopt files at the top of the repository are built from."""
 
+from irmxne.benchmark import terminal
 from irmxne.benchmark.solver import HindsightSolver, SelectorSolver
 
 __all__ = ["HindsightSolver", "SelectorSolver"]
+
+terminal.send_snapshots()
