@@ -20,6 +20,8 @@ _SILENT = 0.1
 _NEIGHBOURHOOD = 0.03
 # Locations that pass from a rough scan of the whole brain to the exact one.
 _SHORTLIST = 400
+# A unit field's power, padded so that what other dipoles leave of it is never zero.
+_PADDED_UNIT = 1.001
 # A baseline louder than this along a field holds a response, more likely than noise.
 _LOUDEST_BASELINE = 4.0
 
@@ -126,7 +128,7 @@ class DipoleFit:
         """Return the weighted power of one more dipole at each location, and its axis."""
         taken, courses = self._given(others, noise, locations)
         # A field counts only for what the other dipoles leave of it.
-        left_over = 1.001 * np.eye(taken.shape[1]) - taken @ taken.mT
+        left_over = _PADDED_UNIT * np.eye(taken.shape[1]) - taken @ taken.mT
         unmix = np.linalg.inv(np.linalg.cholesky(left_over))
         powers, axes = np.linalg.eigh(unmix @ (courses @ courses.mT) @ unmix.mT)
         return powers[:, -1], (unmix.mT @ axes)[..., -1]
@@ -134,7 +136,7 @@ class DipoleFit:
     def _shortlist(self, others: Sequence[Dipole], noise: Noise) -> Indices:
         """Rank all locations by the sum over their orientations, which needs no eigenvalues."""
         taken, courses = self._given(others, noise, slice(None))
-        powers = np.vecdot(courses, courses) / (1.001 - np.vecdot(taken, taken))
+        powers = np.vecdot(courses, courses) / (_PADDED_UNIT - np.vecdot(taken, taken))
         return np.argsort(-powers.sum(axis=1))[:_SHORTLIST]
 
     def _given(

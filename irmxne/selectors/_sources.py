@@ -7,6 +7,7 @@ import numpy as np
 
 from irmxne.problem import Estimate, Floats, Problem
 from irmxne.selectors._dipoles import Dipole, DipoleFit
+from irmxne.selectors._noise import Noise
 
 # The error of a good coregistration and head model, which the data cannot show.
 _HEAD_MODEL_RMS_MM = 2.4
@@ -28,23 +29,23 @@ def locate(
     problem: Problem, fit: DipoleFit, dipoles: Sequence[Dipole], evidence: Floats
 ) -> list[Source]:
     """Return the sources by location; dipoles that cannot be told apart count as the strongest."""
-    positions = problem.positions_mm
+    positions, noise = problem.positions_mm, fit.noise(dipoles)
     kept: list[Source] = []
     for i in np.argsort(-evidence):
         source = Source(dipoles[i].location, float(evidence[i]), 0.0)
         if positions is not None:
-            source = _placed(source, positions, fit, dipoles, int(i))
+            source = _placed(source, positions, fit, [*dipoles[:i], *dipoles[i + 1 :]], noise)
         if not any(_overlap(source, other, positions) for other in kept):
             kept.append(source)
     return sorted(kept)
 
 
 def _placed(
-    source: Source, positions: Floats, fit: DipoleFit, dipoles: Sequence[Dipole], index: int
+    source: Source, positions: Floats, fit: DipoleFit, others: Sequence[Dipole], noise: Noise
 ) -> Source:
     """Move a source to the mean of its posterior, and give it a radius."""
     locations = fit.neighbours(source.location)
-    powers, _ = fit.scan([*dipoles[:index], *dipoles[index + 1 :]], fit.noise(dipoles), locations)
+    powers, _ = fit.scan(others, noise, locations)
     # The scan allows for sensor noise alone; the evidence says how much of its peak to believe.
     log_posterior = source.evidence / 2 * (powers / powers.max() - 1)
     near, location = positions[locations], source.location
