@@ -66,12 +66,13 @@ COLUMNS = {
 }
 
 
-def draw(scenario: Scenario, seed: int, column: Column) -> tuple[irmxne.Problem, Floats]:
+def draw(
+    scenario: Scenario, seed: int, ad_hoc: bool = False, whole_epoch: bool = False
+) -> tuple[irmxne.Problem, Floats]:
     """Return a problem and its true positions."""
     one = irmxne.simulate(scenario, seed=seed)
-    ad_hoc = mne.make_ad_hoc_cov(one.evoked.info, verbose="error")
-    noise_cov = ad_hoc if column.ad_hoc else one.noise_cov
-    window = (0.0, None) if column.whole_epoch else (one.tmin, one.tmax)
+    noise_cov = mne.make_ad_hoc_cov(one.evoked.info, verbose="error") if ad_hoc else one.noise_cov
+    window = (0.0, None) if whole_epoch else (one.tmin, one.tmax)
     problem = irmxne.Problem.from_mne(one.evoked, one.forward, noise_cov, *window)
     return problem, one.truth.positions_mm
 
@@ -85,7 +86,7 @@ def calibrated(seeds: range) -> dict[str, Settings]:
     """Scale each variant's costs with its evidence on noise, so that the comparison is fair."""
     levels = []
     for seed in tqdm(seeds, "noise"):
-        problem, _ = draw(SCENARIOS["noise-only"], seed, Column([]))
+        problem, _ = draw(SCENARIOS["noise-only"], seed)
         fits = (DipoleFit(problem, settings) for settings in VARIANTS.values())
         levels.append([fit.weigh(fit.grown([]), [])[1] for fit in fits])
     scales = np.mean(levels, axis=0) / np.mean(levels, axis=0)[0]
@@ -99,7 +100,7 @@ def f1_scores(variants: dict[str, Settings], column: Column, draws: int, first_s
     """Return F1 at 10 mm, shape (variants, draws of all scenarios)."""
     scores = []
     for seed, scenario in enumerate(tqdm(draws * column.scenarios, "draws"), first_seed):
-        problem, truth = draw(scenario, seed, column)
+        problem, truth = draw(scenario, seed, column.ad_hoc, column.whole_epoch)
         assert problem.positions_mm is not None
         found = (problem.positions_mm[support(problem, one)] for one in variants.values())
         scores.append([detection(positions, truth, 10).f1 for positions in found])
