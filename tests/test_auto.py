@@ -188,7 +188,11 @@ def test_the_radius_holds_most_true_sources_and_grows_with_the_noise():
 
 @pytest.mark.parametrize("side", ["left", "right"])
 @pytest.mark.parametrize(
-    "window", [(0.05, 0.167, 1), (0.05, 0.13, 4), (0.08, 0.15, 2), (0, 0.3, 1)]
+    "window",
+    [
+        *[(0.05, 0.167, 1), (0.05, 0.167, 4), (0.05, 0.13, 4), (0.06, 0.13, 1)],
+        *[(0.07, 0.12, 2), (0.08, 0.15, 2), (0.08, 0.15, 3), (0, 0.3, 1)],
+    ],
 )
 def test_the_recordings_have_a_source_in_each_auditory_cortex(recordings, side, window):
     found = windows.sources_mm(recordings[side], *window)
@@ -204,7 +208,10 @@ def test_a_whole_epoch_keeps_both_sources(recordings, side, start):
 
 
 @pytest.mark.parametrize("side", ["left", "right"])
-@pytest.mark.parametrize("window", windows.NOISES[::4])
+@pytest.mark.parametrize(
+    "window",
+    [*windows.NOISES[::4], (-0.2, 0.0, 1), (-0.117, 0.0, 1), (-0.2, -0.083, 2), (-0.06, 0.0, 4)],
+)
 def test_the_recordings_are_empty_before_the_stimulus(recordings, side, window):
     assert not len(windows.sources_mm(recordings[side], *window))
 
