@@ -9,7 +9,7 @@ from irmxne.benchmark import fingerprint, prepared
 from irmxne.benchmark.accepts import whole
 from irmxne.benchmark.case import Case, Data, Labels
 from irmxne.benchmark.parameters import Grid, as_list, changed, label, values_of
-from irmxne.meeg.fsaverage import N_VERTICES
+from irmxne.heads.fsaverage import N_VERTICES
 from irmxne.simulation import SCENARIOS, Scenario, simulate
 from irmxne.simulation.scenarios import resolve
 from irmxne.simulation.subject import pick_sensors

@@ -20,7 +20,7 @@ from benchopt.results import read_results
 from mne.io.constants import FIFF
 from scipy.io import loadmat
 
-from irmxne.meeg.fsaverage import spread
+from irmxne.heads.fsaverage import spread
 from irmxne.report.intervals import mean
 from irmxne.scores.catalogue import F1
 

@@ -12,8 +12,8 @@ import numpy as np
 from tqdm.auto import tqdm
 
 import irmxne
-from irmxne.meeg.files import read_recording
-from irmxne.meeg.reading import make_problem, read_inputs
+from irmxne.recordings.files import read_recording
+from irmxne.recordings.reading import make_problem, read_inputs
 from irmxne.simulation import SCENARIOS
 
 CHANNEL_WARNING = "Some channels look bad"

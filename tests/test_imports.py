@@ -14,11 +14,13 @@ LAYERS = [
     "localization",
     "report",
     "simulation",
+    "recordings heads",
     "meeg",
     "scores selectors rivals",
     "adequacy",
     "dipoles path grid",
     "problem",
+    "noise",
     "frozen limits storage cache",
     "kernel",
 ]

@@ -16,7 +16,7 @@ from mne.transforms import apply_trans
 from irmxne.advice import sentences
 from irmxne.advice.agreement import WITHIN_MM
 from irmxne.advice.ranking import Advice
-from irmxne.meeg.mni import mri_to_mni
+from irmxne.heads.mni import mri_to_mni
 from irmxne.report.fit.anatomy import anatomy_figure
 from irmxne.report.fit.views import source_space_views
 from irmxne.report.style import style

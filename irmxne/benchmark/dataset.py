@@ -14,8 +14,8 @@ from irmxne.benchmark import fingerprint
 from irmxne.benchmark.accepts import Kind, flag, number
 from irmxne.benchmark.case import Case, Data, Labels, TrueSources
 from irmxne.benchmark.parameters import Parameters, as_list, changed, label, values_of
-from irmxne.meeg.mni import mri_to_mni
-from irmxne.meeg.reading import Inputs, make_problem, read_inputs
+from irmxne.heads.mni import mri_to_mni
+from irmxne.recordings.reading import Inputs, make_problem, read_inputs
 from irmxne.problem import Floats, Problem
 from irmxne.simulation import Truth
 
@@ -110,7 +110,7 @@ class FileDataset(BaseDataset):
         return None if truth is None else TrueSources.of(truth, problem)
 
     def read(self, **options: Any) -> Inputs:
-        """Read the files; ``options`` go to :func:`irmxne.meeg.reading.read_inputs`."""
+        """Read the files; ``options`` go to :func:`irmxne.recordings.reading.read_inputs`."""
         return read_inputs(
             *self.files(), self.condition, picks=self.picks, baseline=self.baseline, **options
         )

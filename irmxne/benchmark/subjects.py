@@ -17,8 +17,8 @@ from irmxne.benchmark import fingerprint
 from irmxne.benchmark.dataset import as_path, normalize_parameters
 from irmxne.benchmark.parameters import Parameters, as_list
 from irmxne.meeg.channels import listed
-from irmxne.meeg.files import Condition, read_evoked
-from irmxne.meeg.study import Visit, choose_task, find_visits
+from irmxne.recordings.files import Condition, read_evoked
+from irmxne.recordings.study import Visit, choose_task, find_visits
 from irmxne.simulation import write_cohort
 from irmxne.simulation.derivatives import CONDITIONS
 

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from irmxne.cli.parser import PREPARATION, READING
-from irmxne.meeg import reading
+from irmxne.recordings import reading
 from irmxne.problem import Problem
 
 

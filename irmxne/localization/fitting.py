@@ -25,8 +25,8 @@ from irmxne.localization.folder import FORMAT_VERSION, write_fit
 from irmxne.localization.sources import Sources
 from irmxne.meeg.debias import debias
 from irmxne.meeg.eyes import eye_notes
-from irmxne.meeg.mni import Mri, mri_to_mni, read_mri
-from irmxne.meeg.reading import make_problem
+from irmxne.heads.mni import Mri, mri_to_mni, read_mri
+from irmxne.recordings.reading import make_problem
 from irmxne.problem import Baseline, Floats, Problem, Selection
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.views import source_space_views

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from irmxne.localization.filters import Filters
-from irmxne.meeg.mni import Mri
+from irmxne.heads.mni import Mri
 from irmxne.meeg.origin import Origin
 from irmxne.problem import Selection
 from irmxne.report.fit.findings import Findings

@@ -25,7 +25,7 @@ from irmxne.localization.folder import (
     sha256,
 )
 from irmxne.localization.sources import Sources
-from irmxne.meeg.reading import read_problem
+from irmxne.recordings.reading import read_problem
 from irmxne.problem import Floats, Indices, Problem
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.views import Views, shaded

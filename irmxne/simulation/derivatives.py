@@ -11,7 +11,7 @@ from filelock import FileLock
 from tqdm.auto import tqdm
 
 import irmxne
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.meeg.compat.private import set_gain
 from irmxne.simulation import head
 from irmxne.simulation.fields import TemplateHead, true_gain

@@ -11,7 +11,7 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial.distance import cdist
 
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.problem import Floats, Indices
 from irmxne.simulation import head
 from irmxne.simulation.model import N_GENERATORS, Head

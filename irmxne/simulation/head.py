@@ -8,7 +8,7 @@ import numpy as np
 from mne.transforms import Transform, apply_trans
 
 from irmxne.cache import cached_file
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.meeg.compat.private import set_gain
 from irmxne.problem import Floats
 from irmxne.simulation.spheres import SHELLS, four_shells

@@ -7,7 +7,7 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial.transform import Rotation
 
-from irmxne.meeg.fsaverage import Cortex
+from irmxne.heads.fsaverage import Cortex
 from irmxne.problem import Floats, Indices
 from irmxne.simulation.scenarios import Scenario
 

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.problem import Floats
 from irmxne.simulation import head, sources
 from irmxne.simulation.fields import TemplateHead

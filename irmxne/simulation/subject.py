@@ -15,9 +15,9 @@ from mne.transforms import apply_trans
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.meeg.channels import listed, respell
-from irmxne.meeg.fsaverage import Cortex
+from irmxne.heads.fsaverage import Cortex
 from irmxne.meeg.orientations import forward_axes
 from irmxne.problem import Floats, Indices
 from irmxne.simulation import head, spheres

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import mne
 
-from irmxne.meeg.files import read_recording
+from irmxne.recordings.files import read_recording
 
 AVERAGES = {"55 trials": "left-auditory-mag-ave.fif", "6 trials": "right-auditory-ave.fif"}
 WINDOW_S = 0.05, 0.167

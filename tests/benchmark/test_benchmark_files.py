@@ -11,7 +11,7 @@ from benchmarking import add_solver, copy_benchmark, last, notes, run_rows
 import irmxne
 from irmxne.benchmark import fingerprint
 from irmxne.cli import main
-from irmxne.meeg.files import read_recording
+from irmxne.recordings.files import read_recording
 from irmxne.simulation import write_cohort
 
 WINDOW = {"tmin": 0.08, "tmax": 0.15, "rank": "info"}

@@ -12,7 +12,7 @@ from toy_head import toy
 
 from irmxne import Problem
 from irmxne.meeg.prepare import prepare_problem
-from irmxne.meeg.study import read_rank
+from irmxne.recordings.study import read_rank
 
 SOLVER = [{"Fixed-ratio": {"ratio": 0.3}}]
 POOLED = "0.50 \u00d7 Auditory/Left + 0.50 \u00d7 Auditory/Right"
@@ -62,7 +62,7 @@ def test_every_departure_of_the_pipeline_is_read(study, tmp_path, monkeypatch):
         seen.append((len(problem.M), getattr(options["ica"], "exclude", None)))
         return problem
 
-    monkeypatch.setattr("irmxne.meeg.reading.prepare_problem", spy)
+    monkeypatch.setattr("irmxne.recordings.reading.prepare_problem", spy)
     given = {"root": str(study), "condition": "Auditory", "datatype": "MEG, eeg"}
     rows = last(run_rows(copy_benchmark(tmp_path), [{"Cohort": given}], SOLVER))
     assert sorted(seen) == [(18, None), (70, [0, 3])]

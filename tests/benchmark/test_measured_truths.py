@@ -9,7 +9,7 @@ from small_recording import N_EPOCHS, simulation, write_recording
 
 import irmxne
 from irmxne.benchmark.dataset import normalize_parameters
-from irmxne.meeg.localize_mi import Run, find_runs
+from irmxne.recordings.localize_mi import Run, find_runs
 
 QUICK = {"objective": "M*[score_sure=never,steps=final]"}
 SCAN = """

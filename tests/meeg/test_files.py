@@ -10,7 +10,7 @@ from mne.io.constants import FIFF
 from numpy.testing import assert_allclose, assert_array_equal
 
 from irmxne.limits import MAX_LOCATIONS
-from irmxne.meeg.files import read_cov, read_evoked, read_forward, read_recording
+from irmxne.recordings.files import read_cov, read_evoked, read_forward, read_recording
 
 EVENTS = {"audio/left": 1, "audio/right": 2, "=1+1": 3}
 

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from irmxne.meeg.channels import average_referenced
-from irmxne.meeg.files import make_epochs, read_data, read_evoked, read_response
-from irmxne.meeg.montage import with_montage
+from irmxne.recordings.files import make_epochs, read_data, read_evoked, read_response
+from irmxne.recordings.montage import with_montage
 
 NAMES = ["Fz", "Cz", "Pz", "C3", "C4", "Oz", "VEOG"]
 ONSETS = {"tone/low": [100, 500, 900], "tone/high": [300, 700], "press": [1100]}

@@ -9,8 +9,8 @@ from mne.transforms import apply_trans
 from small_recording import simulation
 
 import irmxne
-from irmxne.meeg.measured import read_measured
-from irmxne.meeg.position_table import read_position_table
+from irmxne.recordings.measured import read_measured
+from irmxne.recordings.position_table import read_position_table
 
 POSITIONS = [[34.775, -3.36, 39.735], [-50.0, 12.0, 0.5]]
 

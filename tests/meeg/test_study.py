@@ -3,7 +3,7 @@ import warnings
 
 import pytest
 
-from irmxne.meeg.study import Visit, choose_task, find_visits, is_simulated
+from irmxne.recordings.study import Visit, choose_task, find_visits, is_simulated
 
 LAYOUTS = {
     "up to 1.9": ("task-T_ave.fif", "task-T_fwd.fif", "task-T_proc-clean_cov.fif"),

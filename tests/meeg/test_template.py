@@ -10,10 +10,10 @@ from mne.transforms import apply_trans, rotation, scaling, translation
 from numpy.testing import assert_allclose
 from small_recording import simulation
 
-from irmxne.meeg import fsaverage, template
-from irmxne.meeg.coregistration import scale_of, standard_positions
+from irmxne.heads import fsaverage, template
+from irmxne.heads.coregistration import scale_of, standard_positions
 from irmxne.meeg.prepare import positions_mm
-from irmxne.meeg.template import with_template
+from irmxne.heads.template import with_template
 
 NAMES = mne.channels.make_standard_montage("biosemi32").ch_names
 ON_FSAVERAGE = standard_positions(NAMES)

@@ -7,7 +7,7 @@ import pytest
 from problems import assert_close
 
 import irmxne
-from irmxne.meeg.files import read_recording
+from irmxne.recordings.files import read_recording
 from irmxne.scores.measures import detection, match
 from studies import windows
 

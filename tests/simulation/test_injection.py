@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import irmxne
-from irmxne.meeg.files import read_data
+from irmxne.recordings.files import read_data
 from irmxne.rivals import alternating_projection
 from irmxne.simulation import RealNoise
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 import irmxne
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.simulation import SCENARIOS
 from irmxne.simulation.head import WINDOW
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from irmxne.cache import cached_file
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.simulation import head
 from irmxne.simulation.fields import true_gain
 from irmxne.simulation.model import random_move

@@ -6,7 +6,7 @@ import pytest
 from mne.transforms import apply_trans
 
 import irmxne
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.simulation import head
 from irmxne.simulation.fields import true_gain
 from irmxne.simulation.model import random_move

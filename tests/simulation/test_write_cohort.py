@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import irmxne
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.simulation import read_truth, write_cohort
 
 N_LOCATIONS = 500

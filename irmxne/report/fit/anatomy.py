@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from mne.transforms import apply_trans
 
-from irmxne.meeg.mni import Mri
+from irmxne.heads.mni import Mri
 from irmxne.problem import Floats
 from irmxne.report.fit.views import SIDES, Views, shaded
 from irmxne.report.text import matplotlib_safe
@@ -48,7 +48,7 @@ def anatomy_figure(views: Views, table: pd.DataFrame) -> Figure:
 def scalp_figure(info: mne.Info, forward: mne.Forward) -> Figure:
     """Draw the electrodes, digitised points and MEG sensors where they lie on the template."""
     # Imported here because a fit with its own forward solution does without it.
-    from irmxne.meeg.coregistration import scalp
+    from irmxne.heads.coregistration import scalp
 
     to_mri = np.diag([1e3, 1e3, 1e3, 1]) @ np.linalg.inv(forward["mri_head_t"]["trans"])
     eeg, meg = (mne.pick_types(info, **{kind: True}) for kind in ("eeg", "meg"))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from irmxne.meeg.mni import Mri
+from irmxne.heads.mni import Mri
 from irmxne.meeg.origin import Origin
 from irmxne.problem import Selection
 from irmxne.report.fit import anatomy, figures

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import mne
 
 from irmxne.meeg.channels import Recording, listed, respell
-from irmxne.meeg.opening import FileName, existing, reading
+from irmxne.recordings.opening import FileName, existing, reading
 
 logger = logging.getLogger(__name__)
 

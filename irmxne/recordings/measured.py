@@ -9,7 +9,7 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
-from irmxne.meeg.position_table import FRAMES, MM_PER_UNIT, read_position_table
+from irmxne.recordings.position_table import FRAMES, MM_PER_UNIT, read_position_table
 from irmxne.problem import Floats, Problem
 
 # A point in the brain is nearer than this to the cortex.

@@ -20,7 +20,7 @@ from mne.transforms import apply_trans, fit_matched_points
 
 from irmxne.meeg.channels import listed
 from irmxne.meeg.compat.private import FSAVERAGE_DIR
-from irmxne.meeg.fsaverage import SUBJECT
+from irmxne.heads.fsaverage import SUBJECT
 from irmxne.problem import Floats
 
 _SCALP = FSAVERAGE_DIR / "fsaverage-head.fif"

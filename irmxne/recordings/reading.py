@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import mne
 
 from irmxne.meeg.channels import average_referenced
-from irmxne.meeg.conditions import EPOCH_TMAX, EPOCH_TMIN, Condition, make_epochs
-from irmxne.meeg.files import read_cov, read_data, read_forward, read_ica, read_response
-from irmxne.meeg.montage import Montage
-from irmxne.meeg.opening import FileName, absolute
+from irmxne.recordings.conditions import EPOCH_TMAX, EPOCH_TMIN, Condition, make_epochs
+from irmxne.recordings.files import read_cov, read_data, read_forward, read_ica, read_response
+from irmxne.recordings.montage import Montage
+from irmxne.recordings.opening import FileName, absolute
 from irmxne.meeg.prepare import prepare_problem
 from irmxne.meeg.trials import baseline_covariance, baseline_samples
 from irmxne.problem import Baseline, Problem
@@ -131,7 +131,7 @@ def make_problem(
         )
     if forward is None:
         # Imported here because a fit with its own forward solution does without it.
-        from irmxne.meeg.template import with_template
+        from irmxne.heads.template import with_template
 
         data, forward = with_template(data, montage)
         if settings.get("loose", "auto") == "auto":

@@ -9,8 +9,8 @@ from pathlib import Path
 import mne
 import pandas as pd
 
-from irmxne.meeg.files import read_ica
-from irmxne.meeg.opening import reading
+from irmxne.recordings.files import read_ica
+from irmxne.recordings.opening import reading
 from irmxne.meeg.whitening import RankLimits
 
 DATATYPES = ("meg", "eeg")

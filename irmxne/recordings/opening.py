@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mne
 
-from irmxne.meeg._fif import identify
+from irmxne.recordings._fif import identify
 
 FileName = str | os.PathLike[str]
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import mne
 
-from irmxne.meeg._fif import COVARIANCE, EPOCHS, EVOKED, FORWARD, ICA, RAW
+from irmxne.recordings._fif import COVARIANCE, EPOCHS, EVOKED, FORWARD, ICA, RAW
 from irmxne.meeg.channels import Recording
-from irmxne.meeg.conditions import (
+from irmxne.recordings.conditions import (
     EPOCH_TMAX,
     EPOCH_TMIN,
     Condition,
@@ -18,8 +18,8 @@ from irmxne.meeg.conditions import (
     choose_epochs,
     make_epochs,
 )
-from irmxne.meeg.montage import Montage, with_montage
-from irmxne.meeg.opening import FileName, absolute, existing, fif_file, reading
+from irmxne.recordings.montage import Montage, with_montage
+from irmxne.recordings.opening import FileName, absolute, existing, fif_file, reading
 
 __all__ = [
     "Condition",
@@ -119,7 +119,7 @@ def read_data(file: FileName, condition: Condition = None, *, montage: Montage =
     condition : str or int, optional
         See :func:`read_evoked`. Without it, all epochs are kept. Continuous data ignore it.
     montage : path or str, optional
-        See :func:`irmxne.meeg.montage.with_montage`.
+        See :func:`irmxne.recordings.montage.with_montage`.
 
     Returns
     -------

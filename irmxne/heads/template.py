@@ -12,9 +12,9 @@ from mne.transforms import Transform, apply_trans
 from scipy.spatial import KDTree
 
 from irmxne.cache import cached_file
-from irmxne.meeg import fsaverage
+from irmxne.heads import fsaverage
 from irmxne.meeg.channels import average_referenced, listed
-from irmxne.meeg.coregistration import (
+from irmxne.heads.coregistration import (
     coregister,
     fit_by_names,
     known,
@@ -23,7 +23,7 @@ from irmxne.meeg.coregistration import (
     scalp,
     standard_positions,
 )
-from irmxne.meeg.montage import with_montage
+from irmxne.recordings.montage import with_montage
 from irmxne.meeg.trials import loaded
 from irmxne.problem import Floats
 

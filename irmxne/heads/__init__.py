@@ -1,0 +1,1 @@
+"""Heads and their frames: the template, coregistration, MNI coordinates and the atlas."""

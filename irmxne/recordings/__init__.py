@@ -1,0 +1,1 @@
+"""Files to MNE objects: readers, events, electrodes, typed tables and study folders."""
