@@ -6,9 +6,9 @@ from irmxne.benchmark.case import Labels
 from irmxne.benchmark.dataset import ANALYSIS, FileDataset, as_path
 from irmxne.benchmark.parameters import Grid
 from irmxne.benchmark.subjects import N_LOCATIONS, folder_of, list_subjects, names
-from irmxne.recordings import study
-from irmxne.meeg.channels import average_referenced
 from irmxne.heads.fsaverage import N_VERTICES
+from irmxne.meeg.channels import average_referenced
+from irmxne.recordings import study
 from irmxne.simulation import Truth, read_truth
 
 

@@ -11,8 +11,8 @@ import mne
 import numpy as np
 
 import irmxne
-from irmxne.recordings.files import read_data
 from irmxne.heads.template import with_template
+from irmxne.recordings.files import read_data
 from irmxne.scores.measures import match
 from irmxne.simulation import RealNoise, Scenario, Simulation
 

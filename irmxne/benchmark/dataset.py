@@ -15,8 +15,8 @@ from irmxne.benchmark.accepts import Kind, flag, number
 from irmxne.benchmark.case import Case, Data, Labels, TrueSources
 from irmxne.benchmark.parameters import Parameters, as_list, changed, label, values_of
 from irmxne.heads.mni import mri_to_mni
-from irmxne.recordings.reading import Inputs, make_problem, read_inputs
 from irmxne.problem import Floats, Problem
+from irmxne.recordings.reading import Inputs, make_problem, read_inputs
 from irmxne.simulation import Truth
 
 ANALYSIS: dict[str, list[Any]] = {

@@ -11,11 +11,11 @@ from irmxne.benchmark import fingerprint
 from irmxne.benchmark.accepts import each, flag, number, whole
 from irmxne.benchmark.case import Data, TrueSources
 from irmxne.benchmark.dataset import FileDataset
-from irmxne.recordings.files import read_data, read_forward
 from irmxne.heads.mni import mri_to_mni
-from irmxne.recordings.opening import absolute
 from irmxne.heads.template import with_template
 from irmxne.problem import Problem
+from irmxne.recordings.files import read_data, read_forward
+from irmxne.recordings.opening import absolute
 from irmxne.simulation import RealNoise, Simulation
 
 

@@ -4,8 +4,8 @@ from argparse import Namespace
 from typing import Any
 
 from irmxne.cli.parser import PREPARATION, READING
-from irmxne.recordings import reading
 from irmxne.problem import Problem
+from irmxne.recordings import reading
 
 
 def read_inputs(args: Namespace) -> reading.Inputs:

@@ -18,9 +18,9 @@ import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans, fit_matched_points
 
+from irmxne.heads.fsaverage import SUBJECT
 from irmxne.meeg.channels import listed
 from irmxne.meeg.compat.private import FSAVERAGE_DIR
-from irmxne.heads.fsaverage import SUBJECT
 from irmxne.problem import Floats
 
 _SCALP = FSAVERAGE_DIR / "fsaverage-head.fif"

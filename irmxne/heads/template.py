@@ -13,7 +13,6 @@ from scipy.spatial import KDTree
 
 from irmxne.cache import cached_file
 from irmxne.heads import fsaverage
-from irmxne.meeg.channels import average_referenced, listed
 from irmxne.heads.coregistration import (
     coregister,
     fit_by_names,
@@ -23,9 +22,10 @@ from irmxne.heads.coregistration import (
     scalp,
     standard_positions,
 )
-from irmxne.recordings.montage import with_montage
+from irmxne.meeg.channels import average_referenced, listed
 from irmxne.meeg.trials import loaded
 from irmxne.problem import Floats
+from irmxne.recordings.montage import with_montage
 
 logger = logging.getLogger(__name__)
 

@@ -20,14 +20,14 @@ import numpy as np
 import pandas as pd
 
 from irmxne import __version__, selectors
+from irmxne.heads.mni import Mri, mri_to_mni, read_mri
 from irmxne.localization.filters import courses_of, fit_filters, mean_interval, orientations_of
 from irmxne.localization.folder import FORMAT_VERSION, write_fit
 from irmxne.localization.sources import Sources
 from irmxne.meeg.debias import debias
 from irmxne.meeg.eyes import eye_notes
-from irmxne.heads.mni import Mri, mri_to_mni, read_mri
-from irmxne.recordings.reading import make_problem
 from irmxne.problem import Baseline, Floats, Problem, Selection
+from irmxne.recordings.reading import make_problem
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.views import source_space_views
 

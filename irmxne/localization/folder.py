@@ -12,8 +12,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from irmxne.localization.filters import Filters
 from irmxne.heads.mni import Mri
+from irmxne.localization.filters import Filters
 from irmxne.meeg.origin import Origin
 from irmxne.problem import Selection
 from irmxne.report.fit.findings import Findings

@@ -25,8 +25,8 @@ from irmxne.localization.folder import (
     sha256,
 )
 from irmxne.localization.sources import Sources
-from irmxne.recordings.reading import read_problem
 from irmxne.problem import Floats, Indices, Problem
+from irmxne.recordings.reading import read_problem
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.views import Views, shaded
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import mne
 
-from irmxne.recordings._fif import COVARIANCE, EPOCHS, EVOKED, FORWARD, ICA, RAW
 from irmxne.meeg.channels import Recording
+from irmxne.recordings._fif import COVARIANCE, EPOCHS, EVOKED, FORWARD, ICA, RAW
 from irmxne.recordings.conditions import (
     EPOCH_TMAX,
     EPOCH_TMIN,

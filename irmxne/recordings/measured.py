@@ -9,8 +9,8 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
-from irmxne.recordings.position_table import FRAMES, MM_PER_UNIT, read_position_table
 from irmxne.problem import Floats, Problem
+from irmxne.recordings.position_table import FRAMES, MM_PER_UNIT, read_position_table
 
 # A point in the brain is nearer than this to the cortex.
 MAX_GAP_MM = 20.0

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import mne
 
 from irmxne.meeg.channels import average_referenced
+from irmxne.meeg.prepare import prepare_problem
+from irmxne.meeg.trials import baseline_covariance, baseline_samples
+from irmxne.problem import Baseline, Problem
 from irmxne.recordings.conditions import EPOCH_TMAX, EPOCH_TMIN, Condition, make_epochs
 from irmxne.recordings.files import read_cov, read_data, read_forward, read_ica, read_response
 from irmxne.recordings.montage import Montage
 from irmxne.recordings.opening import FileName, absolute
-from irmxne.meeg.prepare import prepare_problem
-from irmxne.meeg.trials import baseline_covariance, baseline_samples
-from irmxne.problem import Baseline, Problem
 
 logger = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import mne
 import pandas as pd
 
+from irmxne.meeg.whitening import RankLimits
 from irmxne.recordings.files import read_ica
 from irmxne.recordings.opening import reading
-from irmxne.meeg.whitening import RankLimits
 
 DATATYPES = ("meg", "eeg")
 # The values of the pipeline's ``noise_cov``; "baseline" stands for a pair of times.

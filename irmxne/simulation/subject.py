@@ -16,8 +16,8 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from irmxne.heads import fsaverage
-from irmxne.meeg.channels import listed, respell
 from irmxne.heads.fsaverage import Cortex
+from irmxne.meeg.channels import listed, respell
 from irmxne.meeg.orientations import forward_axes
 from irmxne.problem import Floats, Indices
 from irmxne.simulation import head, spheres

@@ -12,8 +12,8 @@ from small_recording import simulation
 
 from irmxne.heads import fsaverage, template
 from irmxne.heads.coregistration import scale_of, standard_positions
-from irmxne.meeg.prepare import positions_mm
 from irmxne.heads.template import with_template
+from irmxne.meeg.prepare import positions_mm
 
 NAMES = mne.channels.make_standard_montage("biosemi32").ch_names
 ON_FSAVERAGE = standard_positions(NAMES)
