@@ -22,10 +22,9 @@ from irmxne.heads.coregistration import (
     scalp,
     standard_positions,
 )
-from irmxne.meeg.channels import average_referenced, listed
+from irmxne.meeg.channels import average_referenced, listed, set_kinds
 from irmxne.meeg.trials import loaded
 from irmxne.problem import Floats
-from irmxne.recordings.montage import with_montage
 
 logger = logging.getLogger(__name__)
 
@@ -42,17 +41,13 @@ _THICKEST_COVER = 0.03
 _last_forward: dict[int, mne.Forward] = {}
 
 
-def with_template(
-    data: Any, montage: Any = None, n_locations: int = N_LOCATIONS
-) -> tuple[Any, mne.Forward]:
+def with_template(data: Any, n_locations: int = N_LOCATIONS) -> tuple[Any, mne.Forward]:
     """Prepare a recording for the template head, and compute its forward model.
 
     Parameters
     ----------
     data : mne.io.Raw, mne.Epochs or mne.Evoked
         EEG with positions or 10-05 names, MEG with digitised points, or both. Not modified.
-    montage : path, str or mne.channels.DigMontage, optional
-        The electrodes' positions, in place of those in ``data``.
     n_locations : int
         The size of the grid on the cortex.
 
@@ -66,7 +61,8 @@ def with_template(
         fsaverage's own, which is MNI space.
     """
     # Epochs are loaded first, so that they are rejected by the types that their owner gave.
-    data = with_montage(loaded(data) if isinstance(data, mne.BaseEpochs) else data, montage)
+    data = (loaded(data) if isinstance(data, mne.BaseEpochs) else data).copy()
+    set_kinds(data)
     fit = _place(data.info)
     if "eeg" in data:
         data = average_referenced(data)

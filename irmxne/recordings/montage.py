@@ -1,20 +1,16 @@
 """Give the channels of other programs' files their kinds and their positions."""
 
 import logging
-import re
 from typing import TypeAlias
 
 import mne
 
-from irmxne.meeg.channels import Recording, listed, respell
+from irmxne.meeg.channels import Recording, listed, respell, set_kinds
 from irmxne.recordings.opening import FileName, existing, reading
 
 logger = logging.getLogger(__name__)
 
 Montage: TypeAlias = FileName | mne.channels.DigMontage | None
-
-# EEGLAB and EDF files call every channel EEG.
-_OTHER_KINDS = {"eog": r"[HVLRI]?EOG.*", "ecg": r"E[CK]G.*", "emg": r"EMG.*"}
 
 
 def with_montage(recording: Recording, montage: Montage = None) -> Recording:
@@ -32,7 +28,7 @@ def with_montage(recording: Recording, montage: Montage = None) -> Recording:
     recording = recording.copy()
     eeg = [recording.ch_names[row] for row in mne.pick_types(recording.info, eeg=True, exclude=())]
     if montage is None:
-        _set_kinds(recording, dict(zip(eeg, eeg, strict=True)))
+        set_kinds(recording)
         return recording
     positions, has_order = _read(montage)
     labels, names = positions.ch_names, respell(positions.ch_names, recording.ch_names)
@@ -40,7 +36,7 @@ def with_montage(recording: Recording, montage: Montage = None) -> Recording:
         names = next((own for own in (eeg, recording.ch_names) if len(own) == len(labels)), names)
         logger.info("The montage shares no name with the data: matching its rows in order")
     label_of = dict(zip(names, labels, strict=True))
-    eeg = _set_kinds(recording, {name: label_of.get(name, name) for name in eeg})
+    eeg = set_kinds(recording, label_of)
     if missing := [n for n in eeg if n not in label_of and n not in recording.info["bads"]]:
         raise ValueError(
             f"The montage has no position for {listed(missing)}: it has {len(labels)} electrodes "
@@ -63,19 +59,3 @@ def _read(montage: FileName | mne.channels.DigMontage) -> tuple[mne.channels.Dig
     path = existing(montage, f"electrode positions, or one of {', '.join(standard)}")
     with reading(path, "electrode positions"):
         return mne.channels.read_custom_montage(path), True
-
-
-def _set_kinds(recording: Recording, labels: dict[str, str]) -> list[str]:
-    """Give these channels the kinds that their labels say; return those that remain EEG."""
-    kinds = {
-        name: kind
-        for name, label in labels.items()
-        for kind, pattern in _OTHER_KINDS.items()
-        if re.fullmatch(pattern, label, re.IGNORECASE)
-    }
-    # MNE refuses to retype a channel of a projector, which is renormalised without it anyway.
-    projs = recording.info["projs"]
-    kept, projs[:] = projs[:], []
-    recording.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
-    projs[:] = kept
-    return [name for name in labels if name not in kinds]

@@ -7,11 +7,11 @@ import mne
 
 from irmxne.meeg.channels import average_referenced
 from irmxne.meeg.prepare import prepare_problem
-from irmxne.meeg.trials import baseline_covariance, baseline_samples
+from irmxne.meeg.trials import baseline_covariance, baseline_samples, loaded
 from irmxne.problem import Baseline, Problem
 from irmxne.recordings.conditions import EPOCH_TMAX, EPOCH_TMIN, Condition, make_epochs
 from irmxne.recordings.files import read_cov, read_data, read_forward, read_ica, read_response
-from irmxne.recordings.montage import Montage
+from irmxne.recordings.montage import Montage, with_montage
 from irmxne.recordings.opening import FileName, absolute
 
 logger = logging.getLogger(__name__)
@@ -133,7 +133,9 @@ def make_problem(
         # Imported here because a fit with its own forward solution does without it.
         from irmxne.heads.template import with_template
 
-        data, forward = with_template(data, montage)
+        if montage is not None:
+            data = with_montage(loaded(data) if isinstance(data, mne.BaseEpochs) else data, montage)
+        data, forward = with_template(data)
         if settings.get("loose", "auto") == "auto":
             settings["loose"] = 1.0  # The template's folds are not the subject's.
     elif montage is not None:

@@ -14,6 +14,7 @@ from irmxne.heads import fsaverage, template
 from irmxne.heads.coregistration import scale_of, standard_positions
 from irmxne.heads.template import with_template
 from irmxne.meeg.prepare import positions_mm
+from irmxne.recordings.montage import with_montage
 
 NAMES = mne.channels.make_standard_montage("biosemi32").ch_names
 ON_FSAVERAGE = standard_positions(NAMES)
@@ -31,7 +32,7 @@ def recording(names, positions=None, **fiducials):
 
 def placed_mm(evoked, montage=None):
     """Return how far each electrode ends from its 10-05 place, and the head's scale."""
-    evoked = template.with_montage(evoked, montage)
+    evoked = with_montage(evoked, montage)
     fit = template._place(evoked.info)
     found = apply_trans(np.linalg.inv(fit), [ch["loc"][:3] for ch in evoked.info["chs"]])
     return 1e3 * np.linalg.norm(found[: len(NAMES)] - ON_FSAVERAGE, axis=1), scale_of(fit)
