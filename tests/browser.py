@@ -1,12 +1,20 @@
-"""Pages in Chromium, cut off from the network. Import both fixtures into a test module."""
+"""Pages in Chromium, cut off from the network. Import both fixtures into a test module.
 
+`check_page` holds a page of our template to all that every such page promises.
+"""
+
+import csv
 import os
+import re
 import shutil
+import subprocess
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
 ANSWER = "Mine: <img src=x> </script>"
+LAPTOP, PHONE = {"width": 1280, "height": 800}, {"width": 375, "height": 700}
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +34,7 @@ def chromium():
 @pytest.fixture
 def open_page(chromium):
     """Open a file. A prompt gets ANSWER; a console error, other dialog or request fails."""
-    context = chromium.new_context(viewport={"width": 1280, "height": 800})
+    context = chromium.new_context(viewport=LAPTOP)
     faults = []
 
     def refuse(route):
@@ -56,3 +64,80 @@ def open_page(chromium):
     yield open_file
     context.close()
     assert faults == []
+
+
+def saved(page, control):
+    """Click a link or a button, and return the file that it saves."""
+    with page.expect_download() as download:
+        control.click()
+    return Path(download.value.path())
+
+
+def shown_rows(table):
+    """The text of a table's cells, with its headings first."""
+    return table.evaluate(
+        "(table) => [...table.rows].map((row) => [...row.cells].map((cell) => cell.textContent))"
+    )
+
+
+def check_csv(file, shown):
+    """The file has the cells that are shown, with an interval's parts in columns of their own."""
+    with file.open(encoding="utf-8-sig", newline="") as stream:
+        rows = [[cell.removeprefix("'") for cell in row] for row in csv.reader(stream)]
+    columns = {name: cells for name, *cells in zip(*rows, strict=True)}
+    for name, *cells in zip(*shown, strict=True):
+        values = columns.pop(name)
+        bounds = [columns.pop(f"{name} {end}", [""] * len(values)) for end in ("low", "high")]
+        columns.pop(f"{name} runs", None)
+        for cell, value, low, high in zip(cells, values, *bounds, strict=True):
+            expected = f"{value} [{low}, {high}]" if low else value
+            assert re.fullmatch(re.escape(expected) + r"( \(\d+ of \d+\))?", cell), name
+    assert not columns
+
+
+def check_svg(file, bitmaps=False):
+    tags = {node.tag.rpartition("}")[2] for node in ElementTree.parse(file).iter()}
+    assert "text" in tags
+    assert bitmaps or "image" not in tags
+
+
+def pdf_text(content):
+    """The text that lies on the paper, without white space."""
+    done = subprocess.run(["pdftotext", "-raw", "-", "-"], input=content, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    return "".join(done.stdout.decode().split())
+
+
+def check_print(page):
+    """Printed on A4, the page has every heading and every cell of its tables."""
+    tables = [shown_rows(table) for table in page.locator("table:visible").all()]
+    printed = pdf_text(page.pdf(format="A4")).replace("-", "")
+    for cell in (cell for rows in tables for row in rows for cell in row):
+        assert "".join(cell.split()).replace("-", "") in printed
+
+
+def check_phone(page):
+    """Only a table or a figure scrolls sideways, never the page."""
+    page.set_viewport_size(PHONE)
+    page.wait_for_function("document.documentElement.scrollWidth <= innerWidth", timeout=5000)
+    page.set_viewport_size(LAPTOP)
+
+
+def check_page(page, bitmaps=("MRI",)):
+    """Check a page, and return its answer. Figures with one of these words may hold a bitmap."""
+    answer = page.locator("#answer")
+    top = answer.bounding_box()["y"]
+    assert top < 200
+    assert all(one.bounding_box()["y"] > top for one in page.locator("figure").all())
+    for figure in page.locator("figure:has(table)").all():
+        file = saved(page, figure.get_by_text("Save as CSV"))
+        check_csv(file, shown_rows(figure.locator("table")))
+    for figure in page.locator("figure:has(img)").all():
+        name = figure.locator("img").get_attribute("alt")
+        file = saved(page, figure.get_by_text("Save as SVG"))
+        check_svg(file, any(word in name for word in bitmaps))
+    assert page.locator("details[open]").count() == 0
+    assert not re.search(r"/(tmp|home|Users|var)/\w", page.locator("body").text_content())
+    check_print(page)
+    check_phone(page)
+    return answer.inner_text()

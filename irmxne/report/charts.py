@@ -1,7 +1,7 @@
 """Scores against time and amplitude, as traces that benchopt and Matplotlib both draw."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,20 +10,10 @@ from numpy.typing import ArrayLike
 from irmxne.report.intervals import Interval, average, score_mean
 from irmxne.report.results import Results, by_method
 from irmxne.report.style import style
+from irmxne.report.table import Chart
 from irmxne.scores.catalogue import BY_LABEL, CRITERION, TIME, Score
 
 Trace = dict[str, Any]
-
-
-class Chart(NamedTuple):
-    """What benchopt's ``plot`` and ``get_metadata`` return for one choice of the menus.
-
-    Beside benchopt's keys, a trace has a ``look`` and may have ``hover`` texts, and the
-    metadata have a ``caption``; page.js draws them.
-    """
-
-    data: list[Any]
-    metadata: dict[str, Any]
 
 
 def scatter(

@@ -3,10 +3,20 @@
 import html
 import re
 
+# A root and the folders after it. A folder whose name has a space has no dot, unlike a sentence.
+_FOLDERS = re.compile(
+    r"""(?<![^\s"'=(\[,])(~?/|[A-Za-z]:\\+)(([^\s/\\"']+|[\w-]+( [\w()-]+)+)[/\\]+)+(?=[^\s"'])"""
+)
+
 
 def one_line(text: object) -> str:
     """Return the text with each run of white space or control characters as one space."""
     return re.sub(r"[\s\x00-\x1f\x7f]+", " ", str(text)).strip()
+
+
+def without_folders(text: object) -> str:
+    """Cut each absolute path in the text to its last name, for a page that may be sent on."""
+    return _FOLDERS.sub("", str(text))
 
 
 def html_safe(text: object) -> str:
