@@ -69,6 +69,11 @@ class Filters:
         return [rows[name] for name in self.ch_names]
 
     def _check_like_fitted(self, data: Any, rows: list[int]) -> None:
+        if "csd" in data.get_channel_types(rows):
+            raise ValueError(
+                "The data are current source density, and the sources were fitted to potentials: "
+                "pass the data as they were before compute_current_source_density."
+            )
         if len(self.sensors_m) and (grade := data.compensation_grade or 0) != self.grade:
             raise ValueError(
                 f"The data have compensation grade {grade}, and the fitted ones had {self.grade}: "

@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 from irmxne import __version__, selectors
+from irmxne.heads.atlas import name_locations
 from irmxne.heads.mni import Mri, mri_to_mni, read_mri
 from irmxne.localization.filters import courses_of, fit_filters, mean_interval, orientations_of
 from irmxne.localization.folder import FORMAT_VERSION, write_fit
@@ -38,6 +39,10 @@ TEMPLATE_RADIUS_MM = 15.0
 _TEMPLATE_NOTE = (
     "The head is a template (fsaverage), not the subject's own. Positions are in MNI space, and "
     "may be 1 to 2 cm off however clean the data; a radius allows for that."
+)
+ESTIMATED_NOTE = (
+    "With no Talairach transform, the head was laid on the template by its fiducials and its "
+    "cortical surfaces, if any. Regions are therefore approximate: give subjects_dir for better."
 )
 # A signed time course that holds less of its source's power than this gets a note.
 _STEADY_SHARE = 0.8
@@ -145,10 +150,19 @@ def _sources(
     interval = None
     if origin.epochs is not None and len(origin.epochs) > 1:
         interval = mean_interval(filters.apply(origin.epochs)[..., origin.window])
-    table = _table(problem, selection, moments, mri, template).iloc[order].reset_index(drop=True)
+    to_mni = mri.to_mni if mri else mri_to_mni(origin.forward, None)
+    table = _table(problem, selection, moments, to_mni, template)
+    radii_mm = table.get("radius_mm", np.zeros(len(table)))
+    where = to_mni, options["subjects_dir"]
+    names, atlas = name_locations(origin.forward, estimate.support, radii_mm, *where)
+    names = names if "radius_mm" in table else names.drop(columns="other_regions")
+    table = table.join(names).assign(condition=origin.evoked.comment or "")
+    table = table.iloc[order].reset_index(drop=True)
     table.insert(0, "source", np.arange(1, len(table) + 1))
     record = _record(problem, selection, options, template)
+    record["data"]["atlas"] = atlas
     record["notes"] += _rotating(moments[order], courses)
+    record["notes"] += [ESTIMATED_NOTE] * (atlas == "estimated" and len(table) > 0)
     views = source_space_views(origin.forward, np.asarray(problem.positions_mm))
     findings = Findings(table, record, origin.times, courses, interval, orientations, views)
     stored = findings, origin.source_estimate(estimate), dipoles, filters
@@ -156,14 +170,14 @@ def _sources(
 
 
 def _table(
-    problem: Problem, selection: Selection, moments: Floats, mri: Mri | None, template: bool
+    problem: Problem, selection: Selection, moments: Floats, to_mni: Floats | None, template: bool
 ) -> pd.DataFrame:
     origin, support = problem.require_origin(), selection.estimate.support
     lengths_nam = 1e9 * np.linalg.norm(moments, axis=1)
     positions_mm = np.asarray(problem.positions_mm)[support]
     table = pd.DataFrame(positions_mm, columns=["x_mm", "y_mm", "z_mm"])
     table.insert(0, "location", support)
-    if (to_mni := mri.to_mni if mri else mri_to_mni(origin.forward, None)) is not None:
+    if to_mni is not None:
         in_mni = mne.transforms.apply_trans(to_mni, positions_mm)
         table[["mni_x_mm", "mni_y_mm", "mni_z_mm"]] = in_mni
     table["peak_time_s"] = origin.times[lengths_nam.argmax(axis=1)]
@@ -172,7 +186,7 @@ def _table(
         table["evidence"] = selection.evidence
     if selection.radius_mm is not None:
         table["radius_mm"] = np.hypot(selection.radius_mm, TEMPLATE_RADIUS_MM * template)
-    return table.assign(condition=origin.evoked.comment or "")
+    return table
 
 
 def _rotating(moments: Floats, courses: Floats) -> list[str]:

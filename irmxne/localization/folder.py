@@ -20,7 +20,7 @@ from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.page import report_page
 from irmxne.report.text import spreadsheet_safe
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 OUTPUTS = TABLE, ESTIMATE, DIPOLES, PAGE, RECORD = (
     "sources.csv",
     "estimate-stc.h5",
@@ -83,9 +83,10 @@ def _hdf5(estimate: Any, kind: str, findings: Findings, filters: Filters) -> byt
     fields = ("vertices", "data", "tmin", "tstep", "subject")
     theirs = {"src_type": kind, **{name: getattr(estimate, name) for name in fields}}
     table = findings.table.drop(columns="condition")
+    numbers = table.select_dtypes("number")
     ours = {
         **vars(findings),
-        "table": {name: table[name].to_numpy() for name in table},
+        "table": table.to_dict("list") | {name: table[name].to_numpy() for name in numbers},
         "columns": list(table),
         "views": findings.views._asdict(),
         "filters": vars(filters),

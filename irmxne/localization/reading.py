@@ -79,7 +79,8 @@ def _read(folder: Path) -> Sources:
         filters = partial(_early_filters, findings, dipoles)
     else:
         filters, columns = Filters(**ours.pop("filters")), ours.pop("columns")
-        table = pd.DataFrame(ours.pop("table"))[columns]
+        table = pd.DataFrame(stored := ours.pop("table"))[columns]
+        table = table.astype({name: str for name in columns if isinstance(stored[name], list)})
         findings = Findings(table, record, views=Views(**ours.pop("views")), **ours)
     findings.table["condition"] = record["data"]["condition"] or ""
     return Sources(findings, estimate, dipoles, filters, partial(_write_again, files))
@@ -106,7 +107,7 @@ def _early_findings(
     record["result"].setdefault("ratio_matched", record["options"]["selector"] == "auto")
     orientations = orientations_of(dipoles)
     courses = courses_of(dipoles, orientations, len(times))
-    views = shaded(np.empty((0, 3, 3)), table[["x_mm", "y_mm", "z_mm"]].to_numpy(float))
+    views = shaded([], table[["x_mm", "y_mm", "z_mm"]].to_numpy(float))
     return Findings(table, record, times, courses, None, orientations, views)
 
 

@@ -1,6 +1,7 @@
 """The result of :func:`irmxne.localize`."""
 
 import os
+import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
@@ -8,16 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from irmxne.localization.filters import Filters, mean_interval
 from irmxne.localization.folder import OUTPUTS
 from irmxne.problem import Floats
-from irmxne.report.fit.figures import OVERVIEW_INCHES, draw_overview
+from irmxne.report.fit.figures import draw_overview
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.page import notebook_display
 from irmxne.storage import check_folder, publishing
+
+# Moments in other data, over the fitted peak. A factor of 1,000 is a unit's prefix.
+_DOUBTFUL, _IMPOSSIBLE = 10.0, 300.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +98,18 @@ class Sources:
             Signed moments in A m, at every one of ``other.times``. Within the window of the
             fitted average, they are ``time_courses``.
         """
-        return (self._filters() if callable(self._filters) else self._filters).apply(other)
+        moments = (self._filters() if callable(self._filters) else self._filters).apply(other)
+        if moments.any() and (peak := np.abs(self._findings.courses).max()):
+            # Fewer trials are noisier. The median passes over artefacts and offsets.
+            louder = max(self.record["data"]["n_trials"] / getattr(other, "nave", 1), 1) ** 0.5
+            ratio = np.median(np.abs(moments - np.median(moments, -1, keepdims=True))) / peak
+            cure = "MNE's objects must hold V, T and T/m, not µV or fT: rescale the data."
+            fault = f"The moments are typically {ratio:.2g} times the fitted sources' peak. {cure}"
+            if ratio > _IMPOSSIBLE * louder:
+                raise ValueError(fault)
+            if ratio > _DOUBTFUL * louder or np.abs(moments).max() < peak / _IMPOSSIBLE:
+                warnings.warn(f"{fault} Filter them like the fitted ones.", RuntimeWarning, 2)
+        return moments
 
     def confidence_interval(self, epochs: mne.BaseEpochs | None = None) -> Floats:
         """Return 95% limits of the mean moment at each sample, from Student's t over trials.
@@ -121,7 +137,7 @@ class Sources:
         # Imported here because it chooses a display, which nothing else needs.
         import matplotlib.pyplot as plt
 
-        return draw_overview(plt.figure(figsize=OVERVIEW_INCHES), self._findings)
+        return draw_overview(plt.figure(), self._findings)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the files of ``irmxne fit``, report included: all of them or none.

@@ -137,6 +137,21 @@ def test_apply_warns_of_another_head_position_or_projector(sources):
         sources.apply(evoked.add_proj(projs).apply_proj())
 
 
+def test_apply_names_other_units_and_current_source_density():
+    drawn = irmxne.simulate("paper", sensors="eeg-32", n_locations=300, amplitude_nam=400.0)
+    sources = irmxne.localize(drawn.evoked, drawn.forward, drawn.noise_cov, **WINDOW)
+    with warnings.catch_warnings(action="error"):
+        sources.apply(drawn.evoked), sources.apply(drawn.epochs)
+    with pytest.raises(ValueError, match="before compute_current_source_density"):
+        sources.apply(mne.preprocessing.compute_current_source_density(drawn.evoked))
+    for data in (drawn.evoked, drawn.epochs):
+        with pytest.raises(ValueError, match="not µV"):
+            sources.apply(data.copy().apply_function(lambda volts: 1e6 * volts))
+    for factor in (1e3, 1e-3):
+        with pytest.warns(RuntimeWarning, match="rescale"):
+            sources.apply(drawn.evoked.copy().apply_function(lambda x, k: k * x, k=factor))
+
+
 def test_ica_reaches_the_gain_and_the_filters():
     epochs = two_conditions()["soft"]
     with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
@@ -172,7 +187,7 @@ def test_a_folder_that_is_not_a_whole_fit_is_named(sources, tmp_path, no_page):
     estimate.write_bytes(estimate.read_bytes()[:-9])
     with pytest.raises(ValueError, match=r"estimate-stc\.h5 is damaged"):
         irmxne.read_sources(tmp_path)
-    record.write_text('{"format_version": 2}')
+    record.write_text('{"format_version": 99}')
     with pytest.raises(ValueError, match="upgrade"):
         irmxne.read_sources(tmp_path)
 

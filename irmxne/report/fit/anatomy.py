@@ -3,16 +3,16 @@
 Positions are in the MRI frame (FreeSurfer's surface RAS), in millimetres.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Circle
 from mne.transforms import apply_trans
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from irmxne.heads.mni import Mri
 from irmxne.problem import Floats
@@ -21,6 +21,12 @@ from irmxne.report.text import matplotlib_safe
 
 MAX_SLICED_SOURCES = 6
 _MAX_NAMED_ELECTRODES = 80
+# A source this near the midline is drawn on its hemisphere's medial side.
+_MEDIAL_MM = 20.0
+_GREYS = (0, 203, 215, 242)
+_SMALL_MARK: dict[str, Any] = {"markersize": 3.5, "mec": "white", "mew": 0.3, "zorder": 6}
+# About the width of a small mark.
+_MARK_MM = 2.5
 
 
 def source_colour(number: int) -> str:
@@ -28,21 +34,37 @@ def source_colour(number: int) -> str:
     return f"C{(number - 1) % 10}"
 
 
-def draw_anatomy(axes: Sequence[Axes], views: Views, table: pd.DataFrame) -> None:
-    """Draw the source space from three sides, with the sources showing through it."""
-    _draw_views(axes, views)
-    for ax, side in zip(axes, SIDES.values(), strict=True):
-        for row in table.itertuples():
-            # A side view shows its own hemisphere only.
-            if side[2, 0] * row.x_mm >= 0:
-                _mark(ax, side[:2] @ [row.x_mm, row.y_mm, row.z_mm], row)
+def draw_anatomy(
+    figure: FigureBase, views: Views, table: pd.DataFrame, places: pd.DataFrame | None = None
+) -> None:
+    """Draw the source space with the sources showing through it, each on its nearest side.
+
+    ``places`` has the positions of smaller marks, in the colour and on the side of their source.
+    """
+    axes = _draw_views(figure, views)
+    for row in table.itertuples():
+        across_mm = row.x_mm - views.corners_mm[:, 0].mean()
+        is_right = row.hemisphere == "right" if "hemisphere" in table else across_mm > 0
+        is_medial = len(axes) > 3 and abs(across_mm) < _MEDIAL_MM
+        for view in (1, 3 + is_right if is_medial else 2 * is_right):
+            plane = [*SIDES.values()][view][:2].T
+            _mark(axes[view], [row.x_mm, row.y_mm, row.z_mm] @ plane, row)
+            if places is not None:
+                own = places.loc[places["source"] == row.source, ["x_mm", "y_mm", "z_mm"]]
+                x, y = _fanned_out(own.to_numpy() @ plane).T
+                axes[view].plot(x, y, "o", color=source_colour(row.source), **_SMALL_MARK)
 
 
 def anatomy_figure(views: Views, table: pd.DataFrame) -> Figure:
-    """Return the three sides as a figure of their own."""
-    figure, axes = _three_sides()
-    draw_anatomy(axes, views, table)
+    """Return the views as a figure of their own."""
+    figure = Figure(figsize=(10, anatomy_inches(views)))
+    draw_anatomy(figure, views, table)
     return figure
+
+
+def anatomy_inches(views: Views) -> float:
+    """Return the height that the views take in a figure 10 inches wide."""
+    return 5.4 if len(views.images) > 3 else 3.5
 
 
 def scalp_figure(info: mne.Info, forward: mne.Forward) -> Figure:
@@ -59,9 +81,9 @@ def scalp_figure(info: mne.Info, forward: mne.Forward) -> Figure:
     dig = [point["r"] for point in info["dig"] or ()] if len(meg) else []
     digitised = apply_trans(to_mri, np.reshape(dig, (-1, 3)))
     skin = 1e3 * scalp()["rr"]
-    figure, axes = _three_sides()
-    _draw_views(axes, shaded(skin[scalp()["tris"]], np.empty((0, 3))))
-    for ax, side in zip(axes, SIDES.values(), strict=True):
+    figure = Figure(figsize=(10, 3.5))
+    axes = _draw_views(figure, shaded([skin[scalp()["tris"]]], np.empty((0, 3))))
+    for ax, side in zip(axes, SIDES.values(), strict=False):
         for points, style in ((places[meg], "C0s"), (digitised, "k."), (places[eeg], "C3o")):
             seen = points @ side.T
             ax.plot(*seen[seen[:, 2] > -10, :2].T, style, markersize=3)
@@ -74,9 +96,6 @@ def scalp_figure(info: mne.Info, forward: mne.Forward) -> Figure:
 
 def slices_figure(mri: Mri, table: pd.DataFrame) -> Figure:
     """Draw three slices of the T1 image through each of the strongest sources."""
-    # Imported here because only a fit with a subjects folder needs it.
-    from scipy.ndimage import map_coordinates
-
     rows = list(table.head(MAX_SLICED_SOURCES).itertuples())
     figure = Figure(figsize=(10, 3.3 * len(rows)), layout="constrained")
     span_mm = np.arange(-110.0, 111.0)
@@ -99,22 +118,35 @@ def slices_figure(mri: Mri, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _three_sides() -> tuple[Figure, Sequence[Axes]]:
-    figure = Figure(figsize=(10, 3.5))
+def _draw_views(figure: FigureBase, views: Views) -> list[Axes]:
+    """Trace the pictures as filled contours, which stay sharp in a vector file."""
     margins = {"left": 0.07, "right": 0.99, "bottom": 0.13, "top": 0.92, "wspace": 0.28}
-    return figure, figure.subplots(1, 3, gridspec_kw=margins)
-
-
-def _draw_views(axes: Sequence[Axes], views: Views) -> None:
-    for ax, image, (title, side) in zip(axes, views.images, SIDES.items(), strict=True):
-        (left, right), (bottom, top) = side[:2] @ views.corners_mm.T
-        extent = (left, right, bottom, top)
-        ax.imshow(image, "gray", vmin=0, vmax=255, origin="lower", extent=extent)
+    layout = "021;341" if len(views.images) > 3 else "012"
+    axes = figure.subplot_mosaic(layout, gridspec_kw={**margins, "hspace": 0.45})
+    for view, (image, (title, side)) in enumerate(zip(views.images, SIDES.items(), strict=False)):
+        ax, smooth = axes[str(view)], gaussian_filter(image.astype(float), 2)[1::3, 1::3]
+        x, y = (np.linspace(*ends, len(smooth)) for ends in side[:2] @ views.corners_mm.T)
+        ax.contourf(x, y, smooth, _GREYS, colors=["0.68", "0.79", "0.88"])
         across, up = (f"{'xyz'[axis]} (mm)" for axis in side[:2].argmax(axis=1))
-        ax.set(xlabel=across, ylabel=up)
+        ax.set(xlabel=across, ylabel=up, aspect="equal", adjustable="datalim")
+        if (drawn := np.argwhere(smooth < _GREYS[-1])).size:
+            ax.dataLim.update_from_data_xy(np.c_[x[drawn[:, 1]], y[drawn[:, 0]]], ignore=True)
+        ax.use_sticky_edges = False
         ax.set_title(title, y=1)
         ax.locator_params(nbins=5)
         ax.xaxis.set_inverted(np.linalg.det(side) < 0)
+    return [axes[view] for view in sorted(axes)]
+
+
+def _fanned_out(points_mm: Floats) -> Floats:
+    """Move each point that would hide an earlier one outwards on a spiral, until it is clear."""
+    turns = np.arange(4 * len(points_mm) + 8)
+    spiral = _MARK_MM * np.sqrt(turns) * np.exp(2.4j * turns)
+    placed = np.empty(0, complex)
+    for point in points_mm @ [1, 1j]:
+        is_clear = (abs(point + spiral[:, None] - placed) >= _MARK_MM).all(axis=1)
+        placed = np.append(placed, point + spiral[is_clear.argmax()])
+    return np.c_[placed.real, placed.imag]
 
 
 def _mark(ax: Axes, point: Floats, row: Any) -> None:

@@ -9,18 +9,18 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from irmxne.meeg.origin import Origin
 from irmxne.problem import Estimate, Selection
-from irmxne.report.fit.anatomy import draw_anatomy, source_colour
+from irmxne.report.fit.anatomy import anatomy_inches, draw_anatomy, source_colour
 from irmxne.report.fit.findings import Findings
 
 MAX_LEGEND_ENTRIES = 10
-OVERVIEW_INCHES = (10, 6.5)
 
 
 def draw_overview(figure: Figure, findings: Findings) -> Figure:
     """Draw the sources on the anatomy, above their time courses."""
-    above = {"left": 0.07, "right": 0.99, "bottom": 0.54, "top": 0.95, "wspace": 0.28}
-    draw_anatomy(figure.subplots(1, 3, gridspec_kw=above), findings.views, findings.table)
-    _draw_time_courses(figure.add_axes((0.07, 0.08, 0.78, 0.36)), findings)
+    figure.set_size_inches(10, (height := anatomy_inches(findings.views)) + 3)
+    above, below = figure.subfigures(2, height_ratios=(height, 3))
+    draw_anatomy(above, findings.views, findings.table)
+    _draw_time_courses(below.add_axes((0.07, 0.16, 0.78, 0.8)), findings)
     return figure
 
 

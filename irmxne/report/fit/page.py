@@ -61,7 +61,7 @@ def notebook_display(findings: Findings) -> str:
     """Return the outcome, the table and one figure, to stand inside another page."""
     if findings.table.empty:
         return f"<div>{_outcome(findings)}</div>"
-    figure = figures.draw_overview(Figure(figsize=figures.OVERVIEW_INCHES), findings)
+    figure = figures.draw_overview(Figure(), findings)
     return f"<div>{_outcome(findings)}{_image(figure, 'Sources and their time courses')}</div>"
 
 

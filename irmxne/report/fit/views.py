@@ -1,4 +1,4 @@
-"""Shaded pictures of a source space from three sides, small enough to keep with a fit."""
+"""Shaded pictures of a source space from five sides, small enough to keep with a fit."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ SIDES = {
     "From the left": np.array([[0, 1, 0], [0, 0, 1], [-1, 0, 0]]),
     "From above": np.eye(3),
     "From the right": np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]]),
+    "Left hemisphere, medial": np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]]),
+    "Right hemisphere, medial": np.array([[0, 1, 0], [0, 0, 1], [-1, 0, 0]]),
 }
 _PIXELS = 320
 _MAX_TRIANGLES = 50_000
@@ -21,7 +23,7 @@ _LEAST_WIDTH_MM = 160.0
 
 
 class Views(NamedTuple):
-    """A grey image for each of ``SIDES``, and two opposite corners of the cube that they show."""
+    """Grey images of ``SIDES``, or of its first three, and two opposite corners of their cube."""
 
     images: np.ndarray
     corners_mm: Floats
@@ -32,7 +34,7 @@ def source_space_views(forward: mne.Forward, grid_mm: Floats) -> Views:
     to_mri = np.eye(4)
     if forward["coord_frame"] != mne.io.constants.FIFF.FIFFV_COORD_MRI:
         to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
-    meshes = [np.empty((0, 3, 3))]
+    meshes = []
     for space in forward["src"]:
         usable = [
             faces
@@ -42,11 +44,18 @@ def source_space_views(forward: mne.Forward, grid_mm: Floats) -> Views:
         if usable:
             faces = usable[0] if len(usable[0]) <= _MAX_TRIANGLES else usable[-1]
             meshes.append(1e3 * apply_trans(to_mri, space["rr"])[faces])
-    return shaded(np.concatenate(meshes), grid_mm)
+    return shaded(meshes, grid_mm)
 
 
-def shaded(triangles_mm: Floats, points_mm: Floats) -> Views:
-    """Paint the points, then the triangles (n, 3 corners, 3), lighter as they face the viewer."""
+def shaded(meshes_mm: list[Floats], points_mm: Floats) -> Views:
+    """Paint the points, then each mesh's triangles (n, 3 corners, 3), lighter as they face us.
+
+    Two meshes are the left and the right hemisphere, and have medial views.
+    """
+    triangles_mm = np.concatenate([np.empty((0, 3, 3)), *meshes_mm])
+    parts = [np.ones(len(triangles_mm), bool)] * 3
+    if len(meshes_mm) == 2:
+        parts += [is_left := np.arange(len(triangles_mm)) < len(meshes_mm[0]), ~is_left]
     everything = np.vstack([triangles_mm[:, 0], points_mm])
     low, high = (everything.min(0), everything.max(0)) if len(everything) else np.zeros((2, 3))
     width = max(1.1 * (high - low).max(), _LEAST_WIDTH_MM)
@@ -55,14 +64,14 @@ def shaded(triangles_mm: Floats, points_mm: Floats) -> Views:
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-12)
     images = []
-    for side in SIDES.values():
+    for side, part in zip(SIDES.values(), parts, strict=False):
         image = Image.new("L", (_PIXELS, _PIXELS), 255)
         draw, plane = ImageDraw.Draw(image), side[:2].argmax(axis=1)
         for x, y in points[:, plane].tolist():
             draw.rectangle((x - 1, y - 1, x + 1, y + 1), 204)
         # FreeSurfer's triangles face outwards: those that face away are hidden.
         facing = normals @ side[2]
-        shown = np.flatnonzero(facing > 0)
+        shown = np.flatnonzero((facing > 0) & part)
         shown = shown[np.argsort(triangles[shown].sum(axis=1) @ side[2])]
         outlines = triangles[shown][..., plane].reshape(-1, 6).tolist()
         greys = (140 + 100 * facing[shown]).astype(int).tolist()
