@@ -5,9 +5,10 @@ from irmxne.benchmark.accepts import one_of
 from irmxne.benchmark.case import Labels, TrueSources
 from irmxne.benchmark.dataset import ANALYSIS, FileDataset, as_path, normalize_parameters
 from irmxne.benchmark.parameters import Grid, values_of
+from irmxne.meeg.frames import FRAMES
 from irmxne.problem import Floats
 from irmxne.recordings.measured import read_measured
-from irmxne.recordings.position_table import FRAMES, MM_PER_UNIT
+from irmxne.recordings.position_table import MM_PER_UNIT
 from irmxne.recordings.reading import Inputs
 
 

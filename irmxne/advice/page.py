@@ -16,7 +16,7 @@ from mne.transforms import apply_trans
 from irmxne.advice import sentences
 from irmxne.advice.agreement import WITHIN_MM
 from irmxne.advice.ranking import Advice
-from irmxne.heads.mni import mri_to_mni
+from irmxne.meeg.frames import Frames
 from irmxne.report.fit.anatomy import anatomy_figure
 from irmxne.report.fit.views import source_space_views
 from irmxne.report.style import style
@@ -162,7 +162,7 @@ def _source_table(advice: Advice, subjects_dir: Path | None) -> pd.DataFrame:
     positions = np.reshape([source.position_mm for source in advice.sources], (-1, 3))
     table = pd.DataFrame(positions, columns=["x_mm", "y_mm", "z_mm"])
     table.insert(0, "source", 1 + table.index)
-    to_mni = mri_to_mni(advice.comparison.lookalikes.origin.forward, subjects_dir)
+    to_mni = Frames.of(advice.comparison.lookalikes.origin.forward, subjects_dir).mri_to_mni
     if to_mni is not None:
         table[["mni_x_mm", "mni_y_mm", "mni_z_mm"]] = apply_trans(to_mni, positions)
     return table.assign(

@@ -14,7 +14,7 @@ from irmxne.benchmark import fingerprint
 from irmxne.benchmark.accepts import Kind, flag, number
 from irmxne.benchmark.case import Case, Data, Labels, TrueSources
 from irmxne.benchmark.parameters import Parameters, as_list, changed, label, values_of
-from irmxne.heads.mni import mri_to_mni
+from irmxne.meeg.frames import Frames
 from irmxne.problem import Floats, Problem
 from irmxne.recordings.reading import Inputs, make_problem, read_inputs
 from irmxne.simulation import Truth
@@ -166,7 +166,7 @@ class FileDataset(BaseDataset):
         settings = {name: getattr(self, name) for name in _SETTINGS} | {"ica": ica} | overrides
         with mne.use_log_level("warning"):
             problem = make_problem(recording, forward, noise_cov, **settings)
-        to_mni = mri_to_mni(problem.require_origin().forward, self.anatomy())
+        to_mni = Frames.of(problem.require_origin().forward, self.anatomy()).mri_to_mni
         if self.auditory and to_mni is None:
             raise ValueError(
                 "The auditory scores need the subject's Talairach transform: "

@@ -11,8 +11,8 @@ from irmxne.benchmark import fingerprint
 from irmxne.benchmark.accepts import each, flag, number, whole
 from irmxne.benchmark.case import Data, TrueSources
 from irmxne.benchmark.dataset import FileDataset
-from irmxne.heads.mni import mri_to_mni
 from irmxne.heads.template import with_template
+from irmxne.meeg.frames import Frames
 from irmxne.problem import Problem
 from irmxne.recordings.files import read_data, read_forward
 from irmxne.recordings.opening import absolute
@@ -86,6 +86,6 @@ def data_of(
     problem = Problem.from_mne(
         given, draw.forward, draw.noise_cov, draw.tmin, draw.tmax, loose, depth, **options
     )
-    to_mni = mri_to_mni(draw.forward, None)
+    to_mni = Frames.of(draw.forward).mri_to_mni
     auditory = places == "auditory" and to_mni is not None
     return Data(problem, TrueSources.of(draw.truth, problem), to_mni, auditory)

@@ -6,57 +6,11 @@ from pathlib import Path
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
-from scipy.spatial import KDTree
 
-from irmxne.heads import fsaverage
+from irmxne.meeg.frames import Frames
 from irmxne.problem import Floats
 
 _N_MATCHED, _N_ROUNDS = 3000, 30
-
-
-def mri_to_mni(forward: mne.Forward, subjects_dir: Path | None) -> Floats | None:
-    """Return the 4 x 4 affine, in mm, from the forward's MRI frame to MNI space.
-
-    It is the identity for fsaverage. Any other subject needs ``talairach.xfm`` in
-    ``subjects_dir``; without that folder the result is None.
-    """
-    subject = forward["src"][0].get("subject_his_id")
-    if subject == "fsaverage":
-        return np.eye(4)
-    if subjects_dir is None:
-        return None
-    if subject is None:
-        raise ValueError("The forward names no FreeSurfer subject: leave out subjects_dir.")
-    affine = mne.read_talxfm(subject, subjects_dir, verbose="error")["trans"].copy()
-    affine[:3, 3] *= 1e3
-    return affine
-
-
-def estimated_mni(forward: mne.Forward) -> Floats:
-    """Return the forward's locations in MNI space, in mm, without a Talairach transform.
-
-    The fiducials bring the head onto fsaverage's. If the forward has cortical surfaces, an affine
-    map then lays them on fsaverage's, by iterative closest points.
-    """
-    affine = 1e3 * np.linalg.inv(fsaverage.mri_to_head())
-    if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_MRI:
-        affine = affine @ forward["mri_head_t"]["trans"]
-    if len(surfaces := [part["rr"] for part in forward["src"] if part["type"] == "surf"]) != 2:
-        return apply_trans(affine, forward["source_rr"])
-    own, goal = (
-        points[:: 1 + len(points) // _N_MATCHED]
-        for points in (np.vstack(surfaces), 1e3 * fsaverage.cortex().positions)
-    )
-    moved, tree = apply_trans(affine, own), KDTree(goal)
-    moved = (moved - moved.mean(axis=0)) * goal.std(axis=0) / moved.std(axis=0) + goal.mean(axis=0)
-    own = np.column_stack([own, np.ones(len(own))])
-    for _ in range(_N_ROUNDS):
-        # Matching both ways keeps the cortex from shrinking.
-        starts = np.vstack([own, own[KDTree(moved).query(goal)[1]]])
-        affine[:3] = np.linalg.lstsq(starts, np.vstack([goal[tree.query(moved)[1]], goal]))[0].T
-        moved = own @ affine[:3].T
-    return apply_trans(affine, forward["source_rr"])
 
 
 @dataclass(frozen=True)
@@ -90,7 +44,7 @@ def read_mri(subjects_dir: Path, forward: mne.Forward) -> Mri:
         raise ValueError(f"Cannot read a T1 image from '{file}': {error}") from error
     to_voxels = np.linalg.inv(image.header.get_vox2ras_tkr())
     try:
-        return Mri(voxels, to_voxels, mri_to_mni(forward, subjects_dir))
+        return Mri(voxels, to_voxels, Frames.of(forward, subjects_dir).mri_to_mni)
     except (OSError, ValueError) as error:
         warnings.warn(f"No MNI coordinates, for want of talairach.xfm: {error}", stacklevel=2)
         return Mri(voxels, to_voxels, None)

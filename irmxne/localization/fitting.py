@@ -21,12 +21,13 @@ import pandas as pd
 
 from irmxne import __version__, selectors
 from irmxne.heads.atlas import name_locations
-from irmxne.heads.mni import Mri, mri_to_mni, read_mri
+from irmxne.heads.mni import Mri, read_mri
 from irmxne.localization.filters import courses_of, fit_filters, mean_interval, orientations_of
 from irmxne.localization.folder import FORMAT_VERSION, write_fit
 from irmxne.localization.sources import Sources
 from irmxne.meeg.debias import debias
 from irmxne.meeg.eyes import eye_notes
+from irmxne.meeg.frames import Frames
 from irmxne.problem import Baseline, Floats, Problem, Selection
 from irmxne.recordings.reading import make_problem
 from irmxne.report.fit.findings import Findings
@@ -150,7 +151,7 @@ def _sources(
     interval = None
     if origin.epochs is not None and len(origin.epochs) > 1:
         interval = mean_interval(filters.apply(origin.epochs)[..., origin.window])
-    to_mni = mri.to_mni if mri else mri_to_mni(origin.forward, None)
+    to_mni = mri.to_mni if mri else Frames.of(origin.forward).mri_to_mni
     table = _table(problem, selection, moments, to_mni, template)
     radii_mm = table.get("radius_mm", np.zeros(len(table)))
     where = to_mni, options["subjects_dir"]

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 
 from irmxne.frozen import SharedGain
 from irmxne.limits import check_size, check_trials
 from irmxne.meeg.channels import Channels, listed, match_channels, snapshot
 from irmxne.meeg.checks import check_recording
+from irmxne.meeg.frames import Frames
 from irmxne.meeg.gain import Depth, resolve_depth, weighted_gain
 from irmxne.meeg.orientations import Loose, orient, resolve_loose
 from irmxne.meeg.origin import Origin
@@ -112,11 +112,8 @@ def _estimated_covariance(
 
 def positions_mm(forward: mne.Forward) -> Floats:
     """Return the forward's locations in the MRI frame."""
-    positions = forward["source_rr"]
-    if forward["coord_frame"] == FIFF.FIFFV_COORD_HEAD:
-        to_mri = mne.transforms.invert_transform(forward["mri_head_t"])
-        positions = mne.transforms.apply_trans(to_mri, positions)
-    return 1e3 * positions
+    frames = Frames.of(forward)
+    return frames.convert(1e3 * forward["source_rr"], frames.native, "mri")
 
 
 def finite_data(evoked: mne.Evoked, channels: Channels, samples: slice) -> Floats:

@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
+from irmxne.meeg.frames import FRAMES, Frames
 from irmxne.problem import Floats, Problem
-from irmxne.recordings.position_table import FRAMES, MM_PER_UNIT, read_position_table
+from irmxne.recordings.position_table import MM_PER_UNIT, read_position_table
 
 # A point in the brain is nearer than this to the cortex.
 MAX_GAP_MM = 20.0
@@ -54,19 +55,12 @@ def read_measured(
         positions = _of_condition(table.positions, table.conditions, origin.evoked.comment, path)
         frame = _stated("frame", frame, table.frames, FRAMES, path)
         unit = _stated("unit", unit, table.units, MM_PER_UNIT, path)
-    to_mri = {"mri": np.eye(4), "head": np.linalg.inv(origin.forward["mri_head_t"]["trans"])}
-    to_mri["head"][:3, 3] *= 1e3
-    if to_mni is not None:
-        to_mri["mni"] = np.linalg.inv(to_mni)
-    elif frame == "mni":
-        raise ValueError(
-            "A truth in MNI space needs the subject's Talairach transform: give subjects_dir, "
-            "or give the positions in the head or MRI frame."
-        )
+    frames = replace(Frames.of(origin.forward), mri_to_mni=to_mni)
     positions = positions[np.sort(np.unique(positions, axis=0, return_index=True)[1])]
     readings = {
-        (own_frame, own_unit): apply_trans(affine, factor * positions)
-        for own_frame, affine in to_mri.items()
+        (own_frame, own_unit): frames.convert(factor * positions, own_frame, "mri")
+        for own_frame in FRAMES
+        if own_frame != "mni" or frame == "mni" or to_mni is not None
         for own_unit, factor in MM_PER_UNIT.items()
         # Metres taken for millimetres fall on the origin, which may well be inside the brain.
         if np.abs(factor * positions).max() >= 1.1 or own_unit == "m"

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from charset_normalizer import from_path
 
+from irmxne.meeg.frames import FRAMES
 from irmxne.problem import Floats
 
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
-FRAMES = ("head", "mri", "mni")
 MAX_BYTES = 1_000_000
 # The words that a position's heading may hold. Any other, as in "ori_x", makes it something else.
 _WORDS = {*MM_PER_UNIT, *FRAMES, "pos", "position", "loc", "location", "coord", "true", "in"}

@@ -15,6 +15,7 @@ from mne.transforms import apply_trans
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from irmxne.heads.mni import Mri
+from irmxne.meeg.frames import Frames
 from irmxne.problem import Floats
 from irmxne.report.fit.views import SIDES, Views, shaded
 from irmxne.report.text import matplotlib_safe
@@ -72,14 +73,14 @@ def scalp_figure(info: mne.Info, forward: mne.Forward) -> Figure:
     # Imported here because a fit with its own forward solution does without it.
     from irmxne.heads.coregistration import scalp
 
-    to_mri = np.diag([1e3, 1e3, 1e3, 1]) @ np.linalg.inv(forward["mri_head_t"]["trans"])
+    frames = Frames.of(forward)
     eeg, meg = (mne.pick_types(info, **{kind: True}) for kind in ("eeg", "meg"))
     places = np.array([channel["loc"][:3] for channel in info["chs"]])
     if len(meg):
         places[meg] = apply_trans(info["dev_head_t"], places[meg])
-    places = apply_trans(to_mri, places)
+    places = frames.convert(1e3 * places, "head", "mri")
     dig = [point["r"] for point in info["dig"] or ()] if len(meg) else []
-    digitised = apply_trans(to_mri, np.reshape(dig, (-1, 3)))
+    digitised = frames.convert(1e3 * np.reshape(dig, (-1, 3)), "head", "mri")
     skin = 1e3 * scalp()["rr"]
     figure = Figure(figsize=(10, 3.5))
     axes = _draw_views(figure, shaded([skin[scalp()["tris"]]], np.empty((0, 3))))

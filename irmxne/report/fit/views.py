@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
-from mne.transforms import apply_trans
 from PIL import Image, ImageDraw
 
+from irmxne.meeg.frames import Frames
 from irmxne.problem import Floats
 
 # Each side's horizontal and vertical axes, and the direction towards the viewer.
@@ -31,9 +31,7 @@ class Views(NamedTuple):
 
 def source_space_views(forward: mne.Forward, grid_mm: Floats) -> Views:
     """Return the forward's surfaces, in front of its locations."""
-    to_mri = np.eye(4)
-    if forward["coord_frame"] != mne.io.constants.FIFF.FIFFV_COORD_MRI:
-        to_mri = np.linalg.inv(forward["mri_head_t"]["trans"])
+    frames = Frames.of(forward)
     meshes = []
     for space in forward["src"]:
         usable = [
@@ -43,7 +41,7 @@ def source_space_views(forward: mne.Forward, grid_mm: Floats) -> Views:
         ]
         if usable:
             faces = usable[0] if len(usable[0]) <= _MAX_TRIANGLES else usable[-1]
-            meshes.append(1e3 * apply_trans(to_mri, space["rr"])[faces])
+            meshes.append(frames.convert(1e3 * space["rr"], frames.native, "mri")[faces])
     return shaded(meshes, grid_mm)
 
 
