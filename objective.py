@@ -10,12 +10,13 @@ if (HERE := str(Path(__file__).resolve().parent)) not in sys.path:
     sys.path.append(HERE)
 
 try:
-    from irmxne import Selection
+    from irmxne import Selection, __version__
     from irmxne.benchmark import fingerprint, rows
     from irmxne.benchmark.accepts import one_of, whole
     from irmxne.benchmark.case import Case, Data
     from irmxne.benchmark.compat.parameters import seed_and_repetition
     from irmxne.benchmark.parameters import changed, label, values_of
+    from irmxne.scores.format import FORMAT_VERSION
     from irmxne.scores.resampling import Fit, split_half_scores
 except ModuleNotFoundError as error:
     raise click.ClickException(
@@ -104,7 +105,9 @@ class Objective(BaseObjective):
         truth = getattr(self.case.load(), "truth", None)
         row = self._unscored(hindsight, finished=False)
         if truth is not None and truth.positions_mm is not None:
-            row["n_true"] = len(truth.positions_mm)
+            row["n_true"] = n_true = len(truth.positions_mm)
+            row |= {"loss_missed": float(n_true > 0), "loss_spurious": float(n_true == 0)}
+            row["loss_displaced"] = 0.0
         return row | {"solver_error": f"{type(error).__name__}: {error}"}
 
     def get_one_result(self) -> dict:
@@ -114,6 +117,7 @@ class Objective(BaseObjective):
     def _unscored(self, hindsight: str | None, finished: bool) -> dict:
         labels = self.case.labels
         row = rows.empty_scores() | asdict(labels) | {"simulator_version": labels.simulator_version}
+        row |= {"format_version": FORMAT_VERSION, "irmxne_version": __version__}
         return row | {"finished": finished, "oracle": hindsight is not None}
 
     def _solver_seed(self) -> int:

@@ -27,6 +27,7 @@ dataset:
         - eeg-32
         - meg-eeg
       draw: 0-29
+      trials: false
 solver:  # MNE-SURE is left out: it takes minutes a draw
   - SURE
   - Spatial-CV

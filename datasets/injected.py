@@ -6,7 +6,7 @@ import mne
 from benchopt import BaseDataset
 
 from irmxne.benchmark import fingerprint, prepared
-from irmxne.benchmark.accepts import number, whole
+from irmxne.benchmark.accepts import flag, number, whole
 from irmxne.benchmark.case import Case, Data, Labels
 from irmxne.benchmark.dataset import normalize_parameters
 from irmxne.benchmark.parameters import Grid, as_list, changed, label, values_of
@@ -20,6 +20,8 @@ FILES = "recording", "forward", "montage"
 def complete(given: dict) -> dict:
     """Refuse settings that contradict before any work."""
     given = normalize_parameters(given)
+    if len(bads := given.get("bads", [])) > 1:  # a list of channels, and not a sweep
+        given["bads"] = [",".join(map(str, bads))]
     for knobs, *strength in product(*(as_list(given.get(key)) for key in ("knobs", *STRENGTHS))):
         if twice := sorted({"n_sources", "amplitude_nam"} & set(knobs or {})):
             raise ValueError(f"Injected: set {twice[0]} as a parameter, not among the knobs.")
@@ -36,7 +38,7 @@ class Dataset(BaseDataset):
     name = "Injected"
     parameters: dict = Grid(
         {
-            **{key: [None] for key in (*FILES, "condition", *STRENGTHS)},
+            **{key: [None] for key in (*FILES, "title", "bads", "condition", *STRENGTHS)},
             "draw": [0],
             "n_sources": [2],
             "n_trials": [None],
@@ -56,6 +58,7 @@ class Dataset(BaseDataset):
         **prepared.ACCEPTS,
         **dict.fromkeys(("snr", "response_share"), number(0, 1_000, also=[None])),
         **dict.fromkeys(("l_freq", "h_freq"), number(0, 100_000, also=[None], unit="Hz")),
+        "trials": flag,
         "n_sources": whole(0, 5),
         "n_trials": whole(2, 10_000, also=[None]),
     }
@@ -76,7 +79,7 @@ class Dataset(BaseDataset):
 
     def noise(self) -> RealNoise:
         options = {key: getattr(self, key) for key in ("tmin", "tmax", "baseline")}
-        options["band"] = self.l_freq, self.h_freq
+        options |= {"band": (self.l_freq, self.h_freq), "bads": self.bads and str(self.bads)}
         files = self.recording, self.forward, self.condition, self.montage
         return prepared.real_noise(self.content(), *files, **options)
 
@@ -91,12 +94,14 @@ class Dataset(BaseDataset):
             f"{self.n_sources} x {STRENGTHS[key].format(value)}" if self.n_sources else "noise"
         )
         scenario, knobs = label(sources, self.knobs or {}), {key: value, **(self.knobs or {})}
-        # Neither the solver nor the files' place enters the seed.
-        seed = int(fingerprint.digest(self.get_seed(use_repetition=True), scenario, self.draw), 16)
+        # Neither the solver nor the files' place enters the seed. A title does, so that the
+        # recordings of a board have sources of their own.
+        parts = self.get_seed(use_repetition=True), scenario, self.draw
+        seed = int(fingerprint.digest(*parts, *[self.title] * bool(self.title)), 16)
         condition = "" if self.condition is None else str(self.condition)
-        labels = Labels(
-            "injected", scenario, False, Path(self.recording).name, condition, seed=seed
-        )
+        file, track = Path(self.recording).name, "trials" if self.trials else "average"
+        names = {"recording": str(self.title or file), "track": track}
+        labels = Labels("injected", scenario, False, file, condition, seed=seed, **names)
         return {
             "case": Case(f"{self} {seed}", labels, partial(self.inject, seed, knobs), self.draw)
         }

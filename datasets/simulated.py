@@ -6,13 +6,16 @@ import numpy as np
 from benchopt import BaseDataset
 
 from irmxne.benchmark import fingerprint, prepared
-from irmxne.benchmark.accepts import whole
+from irmxne.benchmark.accepts import one_of, whole
 from irmxne.benchmark.case import Case, Data, Labels
 from irmxne.benchmark.parameters import Grid, as_list, changed, label, values_of
 from irmxne.heads.fsaverage import N_VERTICES
 from irmxne.simulation import SCENARIOS, Scenario, simulate
 from irmxne.simulation.scenarios import resolve
 from irmxne.simulation.subject import pick_sensors
+
+# The numbers of trials that methods get unasked. A thousand trials of MEG fill 1 GB.
+HANDED_OVER = range(3, 501)
 
 
 def complete(given: dict) -> dict:
@@ -24,7 +27,11 @@ def complete(given: dict) -> dict:
 
 
 class Dataset(BaseDataset):
-    """A draw of a named scenario; by default, two auditory sources on the template head."""
+    """A draw of a named scenario; by default, two auditory sources on the template head.
+
+    Methods get the single trials, unless ``trials`` is false. They get the average alone in the
+    paper's scenarios and above 500 trials, unless it is true.
+    """
 
     name = "Simulated"
     parameters: dict = Grid(
@@ -35,13 +42,17 @@ class Dataset(BaseDataset):
             "n_locations": [8194],
             "forward": [None],
             "knobs": [None],
-            "trials": [False],
+            "trials": [None],
             "loose": [1.0],
             "depth": [0.9],
         },
         complete,
     )
-    accepts: dict = {**prepared.ACCEPTS, "n_locations": whole(20, N_VERTICES)}
+    accepts: dict = {
+        **prepared.ACCEPTS,
+        "n_locations": whole(20, N_VERTICES),
+        "trials": one_of(False, True, None),
+    }
     test_config = {"n_locations": 300, "amplitude_nam": 240}
 
     @classmethod
@@ -71,11 +82,18 @@ class Dataset(BaseDataset):
         if self.forward is not None:
             pick_sensors(prepared.forward_of(self.forward), settings.sensors)
         amplitude_nam = float(knobs.get("amplitude_nam", np.nan))
-        labels = Labels("simulation", scenario, True, self.subject(), "", amplitude_nam, seed)
-        build = partial(self.simulate, seed, settings)
+        usual = not self.scenario.startswith("paper") and settings.n_trials in HANDED_OVER
+        trials = usual if self.trials is None else self.trials
+        names = scenario, True, self.subject(), "", amplitude_nam, seed
+        labels = Labels("simulation", *names, track="trials" if trials else "average")
+        build = partial(self.simulate, seed, settings, trials)
         return {"case": Case(f"{self} {seed}", labels, build, self.draw)}
 
-    def simulate(self, seed: int, scenario: Scenario) -> Data:
+    def simulate(self, seed: int, scenario: Scenario, trials: bool) -> Data:
         forward = self.forward and prepared.forward_of(self.forward)
         draw = simulate(scenario, seed=seed, n_locations=self.n_locations, forward=forward)
-        return prepared.data_of(draw, self.trials, self.loose, self.depth, scenario.places)
+        # These scenarios are about their covariance: an exact one, or one that misleads.
+        is_point = scenario.own_covariance or scenario.noisy_channel or scenario.noise == "white"
+        is_asked = "covariance_trials" in (self.knobs or {})
+        given = {"noise_cov": draw.noise_cov} if is_point or is_asked else {}
+        return prepared.data_of(draw, trials, self.loose, self.depth, scenario.places, **given)

@@ -44,7 +44,11 @@ class Data:
 
 @dataclass(frozen=True)
 class Labels:
-    """The columns that say which problem a row belongs to."""
+    """The columns that say which problem a row belongs to.
+
+    For made-up sources, ``track`` is "trials" or "average": what the methods were given.
+    ``recording`` names the real recording whose noise they lie in.
+    """
 
     kind: str
     scenario: str
@@ -53,6 +57,8 @@ class Labels:
     condition: str = ""
     amplitude_nam: float = np.nan
     seed: float = np.nan
+    recording: str = ""
+    track: str = ""
 
     @property
     def simulator_version(self) -> float:

@@ -1,5 +1,6 @@
 """What the datasets with known sources share: parameters, files read once, and their data."""
 
+import re
 from functools import lru_cache
 from glob import escape
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import Any
 import mne
 
 from irmxne.benchmark import fingerprint
-from irmxne.benchmark.accepts import each, flag, number, whole
+from irmxne.benchmark.accepts import each, number, whole
 from irmxne.benchmark.case import Data, TrueSources
 from irmxne.benchmark.dataset import FileDataset
 from irmxne.heads.template import with_template
+from irmxne.meeg.channels import listed, respell
 from irmxne.meeg.frames import Frames
 from irmxne.problem import Problem
 from irmxne.recordings.files import read_data, read_forward
@@ -41,7 +43,6 @@ ACCEPTS = {
     "draw": whole(0, 10**9),
     "amplitude_nam": number(0, 10_000, also=[None], unit="nAm"),
     "knobs": each(_knobs),
-    "trials": flag,
 }
 
 
@@ -70,10 +71,18 @@ def real_noise(
     forward: str | None,
     condition: str | int | None,
     montage: str | None,
+    bads: str | None = None,
     **options: Any,
 ) -> RealNoise:
     """Return a recording's noise, on the template head if there is no forward."""
     data = read_data(recording, condition, montage=montage)
+    if bads:
+        marked = respell([name.strip() for name in re.split("[,;]", bads)], data.ch_names)
+        if unknown := sorted(set(marked) - set(data.ch_names)):
+            raise ValueError(
+                f"bads names {listed(unknown)}; the data have {listed(data.ch_names)}."
+            )
+        data.info["bads"] = sorted({*data.info["bads"], *marked})
     data, model = with_template(data) if forward is None else (data, forward_of(forward))
     return RealNoise(data, model, **options)
 
@@ -81,11 +90,13 @@ def real_noise(
 def data_of(
     draw: Simulation, trials: bool, loose: Any, depth: Any, places: str, **options: Any
 ) -> Data:
-    """Return the problem of a draw, with its trials or from its average alone, and its truth."""
-    given = draw.epochs if trials else draw.evoked
-    problem = Problem.from_mne(
-        given, draw.forward, draw.noise_cov, draw.tmin, draw.tmax, loose, depth, **options
-    )
+    """Return the problem of a draw, with its trials or from its average alone, and its truth.
+
+    With trials, the noise is estimated from them unless ``noise_cov`` is among the options.
+    """
+    given, noise_cov = (draw.epochs, None) if trials else (draw.evoked, draw.noise_cov)
+    settings = {"noise_cov": noise_cov, "tmin": draw.tmin, "tmax": draw.tmax, **options}
+    problem = Problem.from_mne(given, draw.forward, loose=loose, depth=depth, **settings)
     to_mni = Frames.of(draw.forward).mri_to_mni
     auditory = places == "auditory" and to_mni is not None
     return Data(problem, TrueSources.of(draw.truth, problem), to_mni, auditory)

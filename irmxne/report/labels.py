@@ -17,7 +17,7 @@ UNRANKED = ["paper", "paper-scripts", "broad"]
 TEXTS = ["kind", "scenario", "subject", "condition", "error", "space"]
 FLAGS = ["oracle", "simulated", "finished", "converged"]
 # Dataset parameters that the labels of our datasets show.
-_SHOWN = {"subject", "session", "scenario", "knobs", "condition", "amplitude_nam"}
+_SHOWN = {"subject", "session", "scenario", "knobs", "condition", "amplitude_nam", "title"}
 
 
 def labelled(rows: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from irmxne.report import labels
 from irmxne.report.labels import FLAGS, REAL_NOISE, REALISTIC, TEXTS
 from irmxne.scores import catalogue
 from irmxne.scores.catalogue import BY_LABEL, CRITERION, F1, REGRET, SCORES, TIME, WARNED, Score
+from irmxne.scores.format import upgraded
 
 ORACLE = "Oracle"
 # A page holds every choice of every menu, so the menus of single draws are cut short.
@@ -25,6 +26,7 @@ _ARRAYS = ["ratios", "criterion_curve", "positions_mm", "true_positions_mm"]
 # Pandas takes time for each column, every time that rows are picked.
 _KEPT = [
     *("method", "family", "setting", "group", "group_id", "case", "draw", "pool", "variant"),
+    *("recording", "track"),
     *("file", "kind", "subject", "space", "amplitude_nam", "stop_val", "criterion"),
     *("ratio_matched", "shrunk", "solver_error", "warnings", *_ARRAYS, *FLAGS),
     *(score.column for score in SCORES),
@@ -221,6 +223,7 @@ def _read(file: Path) -> pd.DataFrame:
 def _completed(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop the prefix ``objective_``, and fill in what files of earlier releases lack."""
     rows = frame.rename(columns=lambda name: name.removeprefix("objective_")).reset_index(drop=True)
+    rows = upgraded(rows)
     # Only auto matched its ratio, and only irMxNE at a chosen ratio was shrunk.
     was_auto = rows["solver_name"].isin(["Auto", "Selector[rule=auto]"])
     defaults = {

@@ -56,6 +56,15 @@ def _detection(part: str, within_mm: float = measures.DELTA_MM) -> Callable[[Any
     return lambda o: getattr(measures.detection(o.found_mm, o.true_mm, within_mm), part)
 
 
+def _loss(part: str) -> Callable[[Any], float]:
+    def share(o: Any) -> float:
+        n_near = len(measures.match(o.found_mm, o.true_mm, 10)[0])
+        counts = len(o.found_mm), len(o.true_mm), n_near, len(o.pairs[0])
+        return float(getattr(measures.loss_parts(*counts), part))
+
+    return share
+
+
 def _correlation(o: Any) -> float:
     X, origin = o.estimate.X, o.problem.origin
     shape = len(o.found_mm), o.problem.n_orient, X.shape[1]
@@ -73,6 +82,12 @@ SHARE, SIGNED, POSITIVE, ANY = (0, 1), (-1, 1), (0, np.inf), (-np.inf, np.inf)
 # fmt: off
 F1 = Score("f1_10mm", "F1 at 10 mm", "higher", SHARE, _detection("f1", 10), "true_mm")
 REGRET = Score("regret", "Regret (F1)", "lower", SIGNED)
+# These add up to 1 - F1. None has a direction alone: an empty estimate has no spurious source.
+MISSED = Score("loss_missed", "Loss: missed", None, SHARE, _loss("missed"), "true_mm", detail=True)
+SPURIOUS = Score("loss_spurious", "Loss: spurious", None, SHARE, _loss("spurious"), "true_mm",
+                 detail=True)
+DISPLACED = Score("loss_displaced", "Loss: displaced", None, SHARE, _loss("displaced"), "true_mm",
+                  detail=True)
 PRECISION = Score("delta_precision", "Precision at 7 mm", "higher", SHARE,
                   _detection("precision"), "true_mm")
 RECALL = Score("delta_recall", "Recall at 7 mm", "higher", SHARE, _detection("recall"), "true_mm")

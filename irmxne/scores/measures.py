@@ -3,7 +3,7 @@
 Positions have shape (n_sources, 3), in mm, and may be empty.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,14 @@ class Detection(NamedTuple):
     precision: float
     recall: float
     f1: float
+
+
+class LossParts(NamedTuple):
+    """The parts of ``1 - F1`` from unpaired true sources, unpaired estimates and distant pairs."""
+
+    missed: float
+    spurious: float
+    displaced: float
 
 
 class Auditory(NamedTuple):
@@ -65,6 +73,17 @@ def detection(estimated_mm: ArrayLike, true_mm: ArrayLike, delta_mm: float = DEL
         return Detection(*[float(n_estimated == n_true)] * 3)
     n_pairs = len(match(estimated_mm, true_mm, delta_mm)[0])
     return Detection(n_pairs / n_estimated, n_pairs / n_true, 2 * n_pairs / (n_estimated + n_true))
+
+
+def loss_parts(n_found: Any, n_true: Any, n_near: Any, n_paired: Any) -> LossParts:
+    """Split ``1 - F1`` by its cause, for counts or for arrays of them.
+
+    ``n_near`` pairs lie within F1's distance, and ``n_paired`` within the cut-off of 30 mm.
+    """
+    total = np.maximum(n_found + n_true, 1)
+    return LossParts(
+        (n_true - n_paired) / total, (n_found - n_paired) / total, 2 * (n_paired - n_near) / total
+    )
 
 
 def paper_precision(estimated_mm: ArrayLike, true_mm: ArrayLike) -> float:

@@ -41,6 +41,7 @@ def test_injected_runs_with_its_two_files_alone(folder, files):
         ("my-epo.fif", "2 x 40 nAm")
     }
     assert rows["seed"].nunique() == 2
+    assert set(rows["recording"]) == {"my-epo.fif"}
     assert notes(folder) == ["30", "30"]
 
 
@@ -53,11 +54,41 @@ def test_a_strong_injected_source_is_found(folder, files):
     assert notes(folder) == ["0"]
 
 
+@pytest.mark.parametrize(
+    ("given", "most"),
+    [
+        ({"recording": "physionet/S003R01.edf"}, 132),
+        (
+            {
+                "recording": "sample/continuous-raw.fif",
+                "forward": "sample/sample-meg-fwd.fif",
+                "bads": "MEG 2443",
+            },
+            50,
+        ),
+    ],
+)
+def test_real_recordings_take_known_sources(folder, sample_dir, monkeypatch, given, most):
+    monkeypatch.chdir(sample_dir.parent)
+    body = """
+from irmxne.rivals.alternating_projection import fits
+note(len(problem.trials))
+yield irmxne.Selection(float("nan"), next(fit for fit in fits(problem) if len(fit.support)))
+"""
+    add_solver(folder, "Scan", body)
+    settings = {"title": "Mine", "n_trials": [3, most], "n_sources": 1, "amplitude_nam": 500}
+    rows = run(folder, {"Injected": given | settings})
+    assert notes(folder) == ["3", str(most)]
+    assert set(rows["recording"]) == {"Mine"}
+    assert rows.set_index("p_dataset_n_trials")["localisation_error_mm"][most] < 15
+
+
 def test_simulated_takes_a_forward_and_hands_over_trials(folder, files):
     given = {"scenario": "auditory-55", "forward": files["forward"], "trials": [False, True]}
     rows = run(folder, {"Simulated": given})
+    assert set(rows["track"]) == {"average", "trials"}
     assert sorted(notes(folder)) == ["0", "55"]
-    assert rows["explained_variance"][0] == pytest.approx(rows["explained_variance"][1])
+    np.testing.assert_array_equal(*rows["true_positions_mm"])
     assert set(rows["subject"]) == {"my-fwd.fif"}
 
 
@@ -72,6 +103,7 @@ def test_simulated_takes_a_forward_and_hands_over_trials(folder, files):
         ("Injected", {"forward": "none-fwd.fif"}, "names no file"),
         ("Injected", {"snr": 1, "amplitude_nam": 10}, "strength once"),
         ("Injected", {"baseline": 0}, "a start and an end"),
+        ("Injected", {"bads": ["MEG 0111", "Cz"]}, "bads names Cz"),
         ("Injected", {"n_trials": 31}, "gives only 30"),
     ],
 )

@@ -46,3 +46,12 @@ def test_too_few_trials():
     assert split_half_scores(problem_of(3), strongest, 1, 0) == {}
     with pytest.raises(ValueError, match="4 trials or more"):
         Split.of(problem_of(3), np.random.default_rng(0))
+
+
+def test_a_fit_to_noise_predicts_nothing_of_the_other_half():
+    """On its own half, a fit with as many sources as sensors would explain everything."""
+    trials = np.random.default_rng(0).standard_normal((20, 30, 200))
+    problem = Problem(problem_of().G, trials.mean(0), 1, 20**-0.5, trials=trials)
+    scores = split_half_scores(problem, lambda p: Selection(np.nan, p.estimate(range(30))), 2, 0)
+    # The halves are independent and equally loud: 1 - |A - B|^2 / |B|^2 = -1.
+    assert scores["half_prediction"] == pytest.approx(-1, abs=0.1)
