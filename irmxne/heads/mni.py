@@ -6,11 +6,40 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
+from scipy.spatial import KDTree
 
+from irmxne.heads import fsaverage
 from irmxne.meeg.frames import Frames
 from irmxne.problem import Floats
 
 _N_MATCHED, _N_ROUNDS = 3000, 30
+
+
+def estimated_mni(forward: mne.Forward) -> Floats:
+    """Return the forward's locations in MNI space, in mm, without a Talairach transform.
+
+    The fiducials bring the head onto fsaverage's. If the forward has cortical surfaces, an affine
+    map then lays them on fsaverage's, by iterative closest points.
+    """
+    affine = 1e3 * np.linalg.inv(fsaverage.mri_to_head())
+    if forward["coord_frame"] == mne.io.constants.FIFF.FIFFV_COORD_MRI:
+        affine = affine @ forward["mri_head_t"]["trans"]
+    if len(surfaces := [part["rr"] for part in forward["src"] if part["type"] == "surf"]) != 2:
+        return apply_trans(affine, forward["source_rr"])
+    own, goal = (
+        points[:: 1 + len(points) // _N_MATCHED]
+        for points in (np.vstack(surfaces), 1e3 * fsaverage.cortex().positions)
+    )
+    moved, tree = apply_trans(affine, own), KDTree(goal)
+    moved = (moved - moved.mean(axis=0)) * goal.std(axis=0) / moved.std(axis=0) + goal.mean(axis=0)
+    own = np.column_stack([own, np.ones(len(own))])
+    for _ in range(_N_ROUNDS):
+        # Matching both ways keeps the cortex from shrinking.
+        starts = np.vstack([own, own[KDTree(moved).query(goal)[1]]])
+        affine[:3] = np.linalg.lstsq(starts, np.vstack([goal[tree.query(moved)[1]], goal]))[0].T
+        moved = own @ affine[:3].T
+    return apply_trans(affine, forward["source_rr"])
 
 
 @dataclass(frozen=True)

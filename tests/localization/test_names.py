@@ -11,7 +11,8 @@ from small_recording import simulation
 import irmxne
 from irmxne.heads import fsaverage
 from irmxne.heads.atlas import name_locations, template_atlas
-from irmxne.heads.mni import estimated_mni, mri_to_mni
+from irmxne.heads.mni import estimated_mni
+from irmxne.meeg.frames import Frames
 from irmxne.meeg.prepare import positions_mm
 from irmxne.report.fit.anatomy import draw_anatomy
 from irmxne.report.fit.views import source_space_views
@@ -47,7 +48,7 @@ def test_the_sample_subjects_auditory_sources_are_temporal(recordings, sample_di
 
 def test_without_an_mri_the_cortex_lands_near_its_talairach_place(recordings, sample_dir):
     forward = recordings["left"][1]
-    to_mni = mri_to_mni(forward, sample_dir / "subjects")
+    to_mni = Frames.of(forward, sample_dir / "subjects").mri_to_mni
     expected = mne.transforms.apply_trans(to_mni, positions_mm(forward))
     assert np.median(np.linalg.norm(estimated_mni(forward) - expected, axis=1)) < 5
 
