@@ -12,8 +12,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -29,12 +28,14 @@ from irmxne.meeg.debias import debias
 from irmxne.meeg.eyes import eye_notes
 from irmxne.meeg.frames import Frames
 from irmxne.problem import Baseline, Floats, Problem, Selection
+from irmxne.recordings.opening import absolute
 from irmxne.recordings.reading import make_problem
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.views import source_space_views
 
 logger = logging.getLogger(__name__)
 
+XYZ, MNI = ["x_mm", "y_mm", "z_mm"], ["mni_x_mm", "mni_y_mm", "mni_z_mm"]
 # Added in quadrature to a source's radius on the template: docs/localize.md has the measurements.
 TEMPLATE_RADIUS_MM = 15.0
 _TEMPLATE_NOTE = (
@@ -45,6 +46,7 @@ ESTIMATED_NOTE = (
     "With no Talairach transform, the head was laid on the template by its fiducials and its "
     "cortical surfaces, if any. Regions are therefore approximate: give subjects_dir for better."
 )
+_SENSORS = {"mag": "MEG", "grad": "MEG", "eeg": "EEG"}
 # A signed time course that holds less of its source's power than this gets a note.
 _STEADY_SHARE = 0.8
 
@@ -108,41 +110,84 @@ def localize(
     irmxne.FitWarning
         If the sources leave a response unexplained. The result keeps this and other warnings.
     """
-    if isinstance(selector, str):
-        selectors.get(selector)  # A misspelt name must not wait for the forward model.
-    settings: dict[str, Any] = {
-        "tmin": tmin,
-        "tmax": tmax,
-        "loose": loose,
-        "depth": depth,
-        "rank": rank,
-    }
-    settings["baseline"] = baseline
-    folder = Path(subjects_dir).expanduser() if subjects_dir else None
-    with _kept_warnings() as warned, mne.use_log_level("warning"):
-        problem = make_problem(data, forward, noise_cov, montage=montage, ica=ica, **settings)
-        mri = read_mri(folder, problem.require_origin().forward) if folder else None
-        name = getattr(selector, "__name__", selector)
-        sizes = problem.n_locations, *problem.M.shape, name
-        logger.info("Fitting %d locations to %d whitened sensors and %d samples, with %s", *sizes)
-        selection = selectors.select(problem, selector, seed, **options)
-        for text in eye_notes(problem, selection.estimate):
-            warnings.warn(text, RuntimeWarning, stacklevel=1)
-        given = {"selector": name, "ratio": None, "seed": seed, "condition": None, "picks": None}
-        given |= {**settings, "montage": montage, "subjects_dir": folder, **options}
-        given["ica_exclude"] = ica and ica.exclude
-        sources = _sources(problem, selection, mri, given, template=forward is None)
+    asked: dict[str, Any] = {"tmin": tmin, "tmax": tmax, "loose": loose, "depth": depth}
+    asked |= {"rank": rank, "baseline": baseline, "ica": ica, "montage": montage}
+    with kept_warnings() as warned:
+        sources = _sources(
+            fit(data, forward, noise_cov, selector, seed, subjects_dir, asked, options)
+        )
     sources.record["warnings"] += warned
     return sources
 
 
-def _sources(
-    problem: Problem, selection: Selection, mri: Mri | None, options: dict[str, Any], template: bool
-) -> Sources:
+class Fit(NamedTuple):
+    """A recording's fit. The table has each source's place and name, in the support's order."""
+
+    problem: Problem
+    selection: Selection
+    mri: Mri | None
+    table: pd.DataFrame
+    record: dict[str, Any]
+
+
+def fit(
+    data: mne.Evoked | mne.BaseEpochs,
+    forward: mne.Forward | None,
+    noise_cov: mne.Covariance | None,
+    selector: Any,
+    seed: int,
+    subjects_dir: str | os.PathLike[str] | None,
+    settings: dict[str, Any],
+    options: dict[str, Any],
+) -> Fit:
+    """Prepare with these settings of :func:`localize`, select with these options, and name."""
+    name, method = method_of(selector, options)
+    problem = make_problem(data, forward, noise_cov, **settings)
+    origin, folder = problem.require_origin(), absolute(subjects_dir) if subjects_dir else None
+    mri = read_mri(folder, origin.forward) if folder else None
+    sizes = problem.n_locations, *problem.M.shape, name
+    logger.info("Fitting %d locations to %d whitened sensors and %d samples, with %s", *sizes)
+    selection = selectors.select(problem, selector, seed, **options)
+    for text in eye_notes(problem, selection.estimate):
+        warnings.warn(text, RuntimeWarning, stacklevel=1)
+    given = {"selector": name, "ratio": None, "seed": seed, "condition": None, "picks": None}
+    given |= {**settings, "subjects_dir": folder, **method, "method": method}
+    given["ica_exclude"] = (ica := given.pop("ica")) and ica.exclude
+    record = _record(problem, selection, given, template=forward is None)
+    estimated = "baseline" if origin.epochs is None else "trials"
+    record["data"]["covariance"] = estimated if noise_cov is None else "given"
+
+    support, frames = selection.estimate.support, Frames.of(origin.forward)
+    table = pd.DataFrame(np.asarray(problem.positions_mm)[support], columns=XYZ)
+    if (to_mni := mri.to_mni if mri else frames.mri_to_mni) is not None:
+        table[MNI] = mne.transforms.apply_trans(to_mni, table[XYZ].to_numpy())
+    table.insert(0, "location", support)
+    if selection.evidence is not None:
+        table["evidence"] = selection.evidence
+    if selection.radius_mm is not None:
+        table["radius_mm"] = np.hypot(selection.radius_mm, TEMPLATE_RADIUS_MM * (forward is None))
+    radii_mm = table.get("radius_mm", np.zeros(len(table)))
+    names, record["data"]["atlas"] = name_locations(
+        origin.forward, support, radii_mm, to_mni, folder
+    )
+    table = table.join(names if "radius_mm" in table else names.drop(columns="other_regions"))
+    return Fit(problem, selection, mri, table, record)
+
+
+def method_of(selector: Any, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Return a method's name and options. A misspelt one must not wait for the forward model."""
+    if isinstance(selector, str):
+        selectors.get(selector)
+    return getattr(selector, "__name__", str(selector)), options
+
+
+def _sources(fitted: Fit) -> Sources:
+    problem, selection, mri, table, record = fitted
     origin, own = problem.require_origin(), selection.estimate
     selection = replace(selection, estimate=(estimate := debias(problem, own)))
     moments = origin.moments(estimate)
-    order = np.argsort(-np.linalg.norm(moments, axis=1).max(axis=1), kind="stable")
+    lengths_nam = 1e9 * np.linalg.norm(moments, axis=1)
+    order = np.argsort(-lengths_nam.max(axis=1), kind="stable")
     dipoles = origin.dipoles(estimate)
     dipoles = [dipoles[row] for row in order]
     orientations = orientations_of(dipoles)
@@ -151,43 +196,20 @@ def _sources(
     interval = None
     if origin.epochs is not None and len(origin.epochs) > 1:
         interval = mean_interval(filters.apply(origin.epochs)[..., origin.window])
-    to_mni = mri.to_mni if mri else Frames.of(origin.forward).mri_to_mni
-    table = _table(problem, selection, moments, to_mni, template)
-    radii_mm = table.get("radius_mm", np.zeros(len(table)))
-    where = to_mni, options["subjects_dir"]
-    names, atlas = name_locations(origin.forward, estimate.support, radii_mm, *where)
-    names = names if "radius_mm" in table else names.drop(columns="other_regions")
-    table = table.join(names).assign(condition=origin.evoked.comment or "")
-    table = table.iloc[order].reset_index(drop=True)
+    after_places = 7 if MNI[0] in table else 4
+    table.insert(after_places, "amplitude_nam", lengths_nam.max(axis=1))
+    table.insert(after_places, "peak_time_s", origin.times[lengths_nam.argmax(axis=1)])
+    table = table.iloc[order].reset_index(drop=True).assign(condition=origin.evoked.comment or "")
     table.insert(0, "source", np.arange(1, len(table) + 1))
-    record = _record(problem, selection, options, template)
-    record["data"]["atlas"] = atlas
+    record["result"] |= {"explained_variance": estimate.explained_variance, "debiased": own.shrunk}
     record["notes"] += _rotating(moments[order], courses)
-    record["notes"] += [ESTIMATED_NOTE] * (atlas == "estimated" and len(table) > 0)
+    record["notes"] += [ESTIMATED_NOTE] * (
+        record["data"]["atlas"] == "estimated" and len(table) > 0
+    )
     views = source_space_views(origin.forward, np.asarray(problem.positions_mm))
     findings = Findings(table, record, origin.times, courses, interval, orientations, views)
     stored = findings, origin.source_estimate(estimate), dipoles, filters
     return Sources(*stored, partial(write_fit, *stored, origin, selection, mri))
-
-
-def _table(
-    problem: Problem, selection: Selection, moments: Floats, to_mni: Floats | None, template: bool
-) -> pd.DataFrame:
-    origin, support = problem.require_origin(), selection.estimate.support
-    lengths_nam = 1e9 * np.linalg.norm(moments, axis=1)
-    positions_mm = np.asarray(problem.positions_mm)[support]
-    table = pd.DataFrame(positions_mm, columns=["x_mm", "y_mm", "z_mm"])
-    table.insert(0, "location", support)
-    if to_mni is not None:
-        in_mni = mne.transforms.apply_trans(to_mni, positions_mm)
-        table[["mni_x_mm", "mni_y_mm", "mni_z_mm"]] = in_mni
-    table["peak_time_s"] = origin.times[lengths_nam.argmax(axis=1)]
-    table["amplitude_nam"] = lengths_nam.max(axis=1)
-    if selection.evidence is not None:
-        table["evidence"] = selection.evidence
-    if selection.radius_mm is not None:
-        table["radius_mm"] = np.hypot(selection.radius_mm, TEMPLATE_RADIUS_MM * template)
-    return table
 
 
 def _rotating(moments: Floats, courses: Floats) -> list[str]:
@@ -206,6 +228,7 @@ def _record(
 ) -> dict[str, Any]:
     """Return what is needed to repeat the fit, and its outcome."""
     evoked, estimate = problem.require_origin().evoked, selection.estimate
+    types = evoked.get_channel_types()
     return {
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -220,6 +243,7 @@ def _record(
             "condition": evoked.comment,
             "n_trials": int(evoked.nave),
             "n_channels": len(evoked.ch_names),
+            "sensors": " and ".join(sorted({_SENSORS.get(kind, kind) for kind in types})),
             "rank": problem.M.shape[0],
             "n_locations": problem.n_locations,
             "n_orient": problem.n_orient,
@@ -250,14 +274,14 @@ def _finite(value: float) -> float | None:
 
 
 @contextmanager
-def _kept_warnings() -> Iterator[list[str]]:
+def kept_warnings() -> Iterator[list[str]]:
     """Gather the block's warnings about data, even those that the caller has silenced.
 
     All are raised again at the end, under the caller's own filters.
     """
     texts: list[str] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
             for category in (UserWarning, RuntimeWarning):
                 warnings.simplefilter("always", category)
             yield texts

@@ -17,17 +17,13 @@ from irmxne.localization.filters import Filters
 from irmxne.meeg.origin import Origin
 from irmxne.problem import Selection
 from irmxne.report.fit.findings import Findings
-from irmxne.report.fit.page import report_page
-from irmxne.report.text import spreadsheet_safe
+from irmxne.report.fit.page import FIGURES, pictures, report_page
+from irmxne.report.text import spreadsheet_bytes, spreadsheet_safe
 
 FORMAT_VERSION = 2
-OUTPUTS = TABLE, ESTIMATE, DIPOLES, PAGE, RECORD = (
-    "sources.csv",
-    "estimate-stc.h5",
-    "dipoles.bdip",
-    "report.html",
-    "fit.json",
-)
+TABLE, ESTIMATE, DIPOLES = "sources.csv", "estimate-stc.h5", "dipoles.bdip"
+PAGE, RECORD = "report.html", "fit.json"
+OUTPUTS = (TABLE, ESTIMATE, DIPOLES, PAGE, RECORD, *FIGURES.values())
 # The group of ESTIMATE, beside MNE's, that holds the filters and the unrounded numbers.
 GROUP = "irmxne"
 
@@ -44,7 +40,7 @@ def write_fit(
 ) -> None:
     """Write every file into an empty folder."""
     record = findings.record
-    _write_table(findings.table, record["data"]["condition"] or "", folder / TABLE)
+    write_table(findings.table, folder / TABLE)
     kind = origin.forward["src"].kind.replace("discrete", "volume")
     (folder / ESTIMATE).write_bytes(_hdf5(estimate, kind, findings, filters))
     if dipoles:  # MNE cannot read a dipole file that is empty.
@@ -52,9 +48,10 @@ def write_fit(
         joined = (np.concatenate([getattr(one, field) for one in dipoles]) for field in fields)
         mne.Dipole(*joined).save(folder / DIPOLES, verbose="error")
     with mne.use_log_level("error"):
-        page = report_page(findings, origin, selection, mri)
-    # A file's name can hold bytes that are not UTF-8.
-    (folder / PAGE).write_text(page, encoding="utf-8", errors="replace")
+        drawn = list(pictures(findings, origin, selection, mri))
+    for picture in drawn:
+        (folder / FIGURES[picture.name]).write_bytes(picture.svg)
+    (folder / PAGE).write_text(report_page(findings, drawn), encoding="utf-8")
     outputs = {file.name: sha256(file) for file in sorted(folder.iterdir())}
     text = json.dumps({**record, "outputs": outputs}, indent=2)
     (folder / RECORD).write_text(f"{text}\n", encoding="utf-8")
@@ -68,11 +65,11 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _write_table(table: pd.DataFrame, condition: str, path: Path) -> None:
-    labelled = table.assign(condition=spreadsheet_safe(condition))
-    # Excel reads accents rightly only after a byte order mark.
-    encoding = "utf-8" if condition.isascii() else "utf-8-sig"
-    labelled.to_csv(path, index=False, float_format="%.6g", encoding=encoding)
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Write a CSV file in which no text can pass for a spreadsheet's formula."""
+    texts = table.select_dtypes(exclude=["number", "bool"]).map(spreadsheet_safe)
+    text = table.assign(**texts).to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    path.write_bytes(spreadsheet_bytes(text))
 
 
 def _hdf5(estimate: Any, kind: str, findings: Findings, filters: Filters) -> bytes:

@@ -18,6 +18,7 @@ from irmxne.localization.folder import OUTPUTS
 from irmxne.problem import Floats
 from irmxne.report.fit.figures import draw_overview
 from irmxne.report.fit.findings import Findings
+from irmxne.report.fit.methods import describe
 from irmxne.report.fit.page import notebook_display
 from irmxne.storage import check_folder, publishing
 
@@ -131,6 +132,10 @@ class Sources:
         if not isinstance(epochs, mne.BaseEpochs) or len(trials := self.apply(epochs)) < 2:
             raise ValueError("An interval needs single trials: pass at least two epochs.")
         return mean_interval(trials)
+
+    def describe(self) -> str:
+        """Return the methods paragraph of this fit, followed by its references."""
+        return describe([self.record])
 
     def plot(self) -> Figure:
         """Return a pyplot figure of the sources on the anatomy, above their time courses."""

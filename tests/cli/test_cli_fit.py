@@ -48,7 +48,7 @@ def fitted(files, tmp_path_factory):
 @pytest.fixture
 def no_page(monkeypatch):
     """Spare the seconds that the figures take, where a test reads only the numbers."""
-    monkeypatch.setattr("irmxne.localization.folder.report_page", lambda *_: "")
+    monkeypatch.setattr("irmxne.localization.folder.pictures", lambda *_: [])
 
 
 def test_table_holds_the_true_sources(fitted):
@@ -86,7 +86,7 @@ def test_estimate_and_dipoles_are_mnes(fitted):
 
 def test_record_tells_how_to_repeat_the_fit(fitted, files):
     folder, _, record = fitted
-    assert {file.name for file in folder.iterdir()} == {*OUTPUTS}
+    assert {file.name for file in folder.iterdir()} >= {*OUTPUTS[:5], "anatomy.svg"}
     assert record["versions"]["irmxne"] == irmxne.__version__
     assert record["versions"]["mne"] == mne.__version__
     options = {"selector": "sure", "seed": 3, "loose": 1, "depth": 0.9, "tmin": 0.05}
@@ -166,8 +166,9 @@ def test_empty_estimate_leaves_no_earlier_dipoles(files, tmp_path, capsys):
     assert table.empty
     assert record["result"]["explained_variance"] == 0
     assert mne.read_source_estimate(tmp_path / "estimate-stc.h5").shape == (0, 71)
-    assert {file.name for file in tmp_path.iterdir()} == {*OUTPUTS, "notes.txt"} - {"dipoles.bdip"}
-    assert "<b>no source</b>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    names = {file.name for file in tmp_path.iterdir() if file.suffix != ".svg"}
+    assert names == {*OUTPUTS[:5], "notes.txt"} - {"dipoles.bdip"}
+    assert "found no source" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert capsys.readouterr().out == "No source was found.\n"
 
 

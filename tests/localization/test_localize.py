@@ -49,7 +49,7 @@ def sources():
 
 @pytest.fixture
 def no_page(monkeypatch):
-    monkeypatch.setattr("irmxne.localization.folder.report_page", lambda *_: "")
+    monkeypatch.setattr("irmxne.localization.folder.pictures", lambda *_: [])
 
 
 def test_table_and_signed_courses_are_the_truths(sources):
@@ -236,7 +236,11 @@ def test_silenced_warnings_are_still_kept_and_shown_as_text(tmp_path):
     assert "<b>doubt</b>" in sources.warnings
     assert "Warning: <b>doubt</b>" in repr(sources)
     sources.save(tmp_path)
-    assert {file.name for file in tmp_path.iterdir()} == {*OUTPUTS}
+    assert {file.name for file in tmp_path.iterdir()} == {*OUTPUTS[:5]} | {
+        "anatomy.svg",
+        "time-courses.svg",
+        "residual.svg",
+    }
     for page in (sources._repr_html_(), (tmp_path / "report.html").read_text(encoding="utf-8")):
         assert "&lt;b&gt;doubt" in page
         assert "<img" in page
@@ -247,7 +251,7 @@ def test_an_unexplained_response_is_warned_of_and_shown():
         sources = fit(selector="fixed-ratio", ratio=1)
     text = str(caught.pop(irmxne.FitWarning).message)
     assert text in sources.warnings
-    assert html.escape(text) in sources._repr_html_()
+    assert text in html.unescape(sources._repr_html_())
 
 
 def test_plot_draws_each_course_with_its_band(sources):
