@@ -14,6 +14,7 @@ try:
     from irmxne.benchmark import fingerprint, rows
     from irmxne.benchmark.accepts import one_of, whole
     from irmxne.benchmark.case import Case, Data
+    from irmxne.benchmark.compat import patches
     from irmxne.benchmark.compat.parameters import seed_and_repetition
     from irmxne.benchmark.parameters import changed, label, values_of
     from irmxne.scores.format import FORMAT_VERSION
@@ -23,6 +24,8 @@ except ModuleNotFoundError as error:
         f"{error}. Install the requirements with `benchopt install {HERE}` in a conda "
         f"environment, or with `pip install -e {HERE}`."
     ) from error
+
+patches.apply()
 
 
 class Objective(BaseObjective):
@@ -52,10 +55,8 @@ class Objective(BaseObjective):
 
     @classmethod
     def get_instance(cls, **parameters: object) -> "Objective":
-        # A digest of the scoring code, for the cache and for the record.
-        never = parameters.get("score_sure") == "never"
-        unused = (fingerprint.PACKAGE / "selectors" / "sure.py",) if never else ()
-        code = parameters.get("code") or fingerprint.of_imports(Path(__file__), without=unused)
+        # A digest of the package, for the cache and for the record.
+        code = parameters.get("code") or fingerprint.of_code()
         return super().get_instance(**parameters | {"code": code})
 
     def __repr__(self) -> str:

@@ -1,4 +1,3 @@
-import inspect
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,12 +23,8 @@ class Solver(SelectorSolver):
     def __repr__(self) -> str:
         return label(self.name, {"rule": Path(str(self.rule)).stem})
 
-    def sources(self) -> list[Path]:
-        """Return the files that its results depend on, which leaves out the other selectors."""
-        return [
-            Path(inspect.getfile(SelectorSolver)),
-            *([contributed.file_of(self.rule)] if self.rule else []),
-        ]
+    def script(self) -> Path:
+        return Path(self.rule) if str(self.rule).endswith(".py") else super().script()
 
     def skip(self, **objective: object) -> tuple[bool, str | None]:
         if self.rule is None:

@@ -17,12 +17,12 @@ import pytest
 from benchmarking import ROOT, SMALL, benchopt_run, copy_benchmark, last, read_rows, run_rows
 from benchopt.benchmark import Benchmark
 from benchopt.utils.parametrized_name_mixin import product_param
+from dependencies import PACKAGE, closure
 
 import irmxne
 from irmxne import selectors
 from irmxne.benchmark import SelectorSolver
 from irmxne.benchmark.case import TrueSources
-from irmxne.benchmark.dependencies import PACKAGE, closure
 from irmxne.simulation import Truth
 
 KNOW_THE_TRUTH = ("simulation", "scores", "benchmark/case.py", "benchmark/rows.py")

@@ -2,7 +2,7 @@
 
 import sys
 from functools import cache
-from importlib.util import find_spec, module_from_spec, spec_from_file_location
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +33,3 @@ def function_of(rule: str) -> selectors.Selector:
     if not callable(select := getattr(module, "select", None)):
         raise ValueError(f"{file} must define select(problem, *, seed=0), or a class Solver.")
     return select
-
-
-def file_of(rule: str) -> Path:
-    """Return the file that defines the selector."""
-    spec = not rule.endswith(".py") and find_spec(f"irmxne.selectors.{rule.replace('-', '_')}")
-    return Path(str(spec.origin) if spec else rule)

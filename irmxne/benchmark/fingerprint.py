@@ -7,8 +7,9 @@ from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
 
-from irmxne.benchmark.dependencies import PACKAGE, closure
-
+PACKAGE = Path(__file__).resolve().parents[1]
+# No row of results depends on these.
+_PRESENTATION = ("advice", "cli", "report")
 _LIBRARIES = ("mne", "nilearn", "numba", "numpy", "scipy", "sesameeg")
 
 
@@ -17,16 +18,24 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
 
 
-def of_code(folder: Path = PACKAGE) -> str:
-    """Digest the Python files under a folder, and what they import."""
-    return of_imports(*folder.rglob("*.py"))
-
-
 @cache
-def of_imports(*files: Path, without: tuple[Path, ...] = ()) -> str:
-    """Digest source files, all that they import, and the versions of the libraries that compute."""
+def of_code(*parts: str) -> str:
+    """Digest the package's code that computes, or some of its folders, and the libraries."""
+    files = [file for part in parts or ["."] for file in (PACKAGE / part).rglob("*.py")]
+    files = [file for file in files if file.relative_to(PACKAGE).parts[0] not in _PRESENTATION]
     versions = [found.version for name in _LIBRARIES for found in distributions(name=name)]
-    return digest(sorted(map(_of_file, closure(*files, without=without))), versions)
+    return digest(sorted(map(_of_file, files)), versions)
+
+
+def of_script(file: Path) -> str:
+    """Digest a method's file, with the modules and packages beside it, which it may import."""
+    folder = file.parent
+    # benchopt's solvers share code through benchmark_utils, and do not import one another.
+    beside = [] if folder.name == "solvers" else list(folder.glob("*.py"))
+    packages = [init.parent for init in folder.glob("*/__init__.py")]
+    packages.append(folder.parent / "benchmark_utils")
+    files = {file, *beside, *(module for package in packages for module in package.rglob("*.py"))}
+    return digest(sorted(map(_of_file, files)))
 
 
 def of_files(files: Iterable[Path]) -> str:

@@ -15,7 +15,7 @@ from benchopt.results.parquet import to_parquet
 
 from irmxne import __version__, selectors
 from irmxne.benchmark.config import read_config
-from irmxne.benchmark.dependencies import PACKAGE
+from irmxne.benchmark.fingerprint import PACKAGE
 from irmxne.benchmark.run import run
 from irmxne.benchmark.workspace import benchmark_home
 from irmxne.report.results import MAX_DRAWS_LISTED

@@ -1,14 +1,21 @@
 """Run a configuration from Python, as ``benchopt run --config`` does."""
 
+import io
+import math
 from collections.abc import Mapping
+from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from benchopt import run_benchmark
+import click
+from benchopt import runner
 from benchopt.benchmark import Benchmark
+from benchopt.parallel_backends import check_parallel_config
+from benchopt.plotting import plot_benchmark
+from benchopt.utils.parametrized_name_mixin import product_param
 
-from irmxne.benchmark.compat.errors import plain_errors
+from irmxne.benchmark.compat.terminal import progress_bar
 from irmxne.benchmark.config import DEFAULTS, FileName, checked, read_config
 
 
@@ -26,37 +33,53 @@ def run(
     n_jobs: int | None = None,
     parallel_config: FileName | None = None,
     plot: bool = True,
+    title: str | None = None,
 ) -> Outputs:
     """Run the benchmark whose files are in ``directory``.
 
     Unlike on benchopt's command line, no timeout applies unless the configuration sets one.
     A solver that fails leaves a row that says so: see ``failures.solver_failures``.
+    With a ``title``, one progress bar stands for benchopt's lines.
     """
     options = DEFAULTS | checked(config if isinstance(config, Mapping) else read_config(config))
     if unknown := sorted(options.keys() - DEFAULTS.keys()):
         raise ValueError(f"A configuration has no key {unknown[0]}: use {', '.join(DEFAULTS)}.")
     folder = Path(directory).absolute()
     benchmark = Benchmark(folder, seed=options["seed"], no_cache=options["no-cache"])
-    plot = plot and options["plot"]
-    with plain_errors():
-        results = run_benchmark(
+    try:
+        grids = {
+            "solvers": benchmark.check_solver_patterns(options["solver"] + options["force-solver"]),
+            "datasets": benchmark.check_dataset_patterns(options["dataset"]),
+            "objectives": benchmark.check_objective_filters(options["objective"]),
+        }
+    except click.BadParameter as error:
+        raise ValueError(" ".join(error.message.split())) from error
+    sizes = (sum(1 for _, grid in part for _ in product_param(grid)) for part in grids.values())
+    engine = parallel_config or options["parallel-config"]
+    with (
+        progress_bar(title, math.prod(sizes) * options["n-repetitions"]) if title else nullcontext()
+    ):
+        _, results = runner._run_benchmark(
             benchmark,
-            solver_names=options["solver"],
+            **grids,
             forced_solvers=options["force-solver"],
-            dataset_names=options["dataset"],
-            objective_filters=options["objective"],
             max_runs=options["max-runs"],
             n_repetitions=options["n-repetitions"],
             timeout=options["timeout"],
-            n_jobs=options["n-jobs"] if n_jobs is None else n_jobs,
-            parallel_config=parallel_config or options["parallel-config"],
-            plot_result=plot,
-            display=options["display"],
+            parallel_config=check_parallel_config(engine, n_jobs or options["n-jobs"]),
+            plot_result=False,
+            show_progress=not title,
             output_file=options["output"],
         )
-    return Outputs(results, page_of(benchmark, results) if plot else None)
+    if results is None:
+        raise ValueError("Nothing was run: see above for what was skipped.")
+    wanted = plot and options["plot"]
+    return Outputs(results, dashboard(folder, results, options["display"]) if wanted else None)
 
 
-def page_of(benchmark: Benchmark, results: Path) -> Path:
-    """Return the dashboard that benchopt draws for a results file in the benchmark's outputs."""
+def dashboard(directory: Path, results: Path, display: bool = False) -> Path:
+    """Draw the page of a results file in the benchmark's outputs, and return its path."""
+    benchmark = Benchmark(directory)
+    with redirect_stdout(io.StringIO()):
+        plot_benchmark(results, benchmark, display=display)
     return results.with_name(quote(f"{benchmark.name}_{results.stem}.html"))

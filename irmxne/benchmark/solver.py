@@ -4,6 +4,7 @@ import inspect
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,6 +13,7 @@ from benchopt.stopping_criterion import NoCriterion
 from threadpoolctl import ThreadpoolController
 
 from irmxne import path
+from irmxne.benchmark import fingerprint
 from irmxne.benchmark.accepts import Kind, each, number, whole
 from irmxne.benchmark.compat.tasks import limits
 from irmxne.benchmark.deadline import TimeIsUp, within
@@ -176,6 +178,17 @@ class SelectorSolver(BaseSolver):
             if not isinstance(step, Selection):
                 raise TypeError(f"{self} gave a {type(step).__name__}, where a Selection is due.")
             yield step
+
+    def script(self) -> Path:
+        """Return the file that defines the method."""
+        return self._module_filename
+
+    def _get_state(self) -> dict[str, str]:
+        # benchopt's cache sees this state. By itself it sees no file but the solver's own.
+        return {"code": fingerprint.of_script(self.script())}
+
+    def __setstate__(self, state: dict[str, str]) -> None:
+        pass
 
     def get_next(self, stop_val: int) -> int:
         return stop_val + 1

@@ -72,7 +72,7 @@ def _simulated_root(n_subjects: int, n_locations: int) -> Path:
     seed = get_running_benchmark().seed
     stem = f"simulated-cohort-{n_subjects}-{n_locations}-{seed}"
     home = get_data_path()
-    root = home / f"{stem}-{fingerprint.of_code(fingerprint.PACKAGE / 'simulation')}"
+    root = home / f"{stem}-{fingerprint.of_code('simulation', 'heads')}"
     home.mkdir(parents=True, exist_ok=True)
     with FileLock(home / f"{stem}.lock"):
         for outdated in set(home.glob(f"{stem}-*/")) - {root}:

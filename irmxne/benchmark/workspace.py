@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from irmxne.benchmark import fingerprint
-from irmxne.benchmark.dependencies import PACKAGE
+from irmxne.benchmark.fingerprint import PACKAGE
 from irmxne.storage import cache_dir
 
 # pyproject.toml copies these, and leaderboard/, from the top of the repository into the wheel.

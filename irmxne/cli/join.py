@@ -6,13 +6,11 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 
-from benchopt.benchmark import Benchmark
-from benchopt.plotting import plot_benchmark
 from joblib import cpu_count
 
 from irmxne.benchmark import leaderboard
 from irmxne.benchmark.failures import solver_failures
-from irmxne.benchmark.run import page_of
+from irmxne.benchmark.run import dashboard
 from irmxne.benchmark.workspace import working_copy
 from irmxne.report.leaderboard import board, boards
 from irmxne.report.results import Results
@@ -34,12 +32,10 @@ def run(args: Namespace) -> None:
         rows, names = leaderboard.join(directory, args.method, args.board, args.draws, n_jobs)
         results = directory / "outputs" / RESULTS
         leaderboard.write_rows(rows, results)
-        benchmark = Benchmark(directory)
-        plot_benchmark(results, benchmark, display=False)
         ranking = _ranking(Results.read([results]), names[0])
         with publishing(args.folder, args.overwrite, OUTPUTS) as draft:
             shutil.copyfile(results, draft / RESULTS)
-            shutil.copyfile(page_of(benchmark, results), draft / DASHBOARD)
+            shutil.copyfile(dashboard(directory, results), draft / DASHBOARD)
             (draft / RANKING).write_text(ranking, encoding="utf-8")
     sys.stdout.write(f"\n{ranking}\n")
     sys.stdout.flush()

@@ -1,12 +1,8 @@
 """What each module of irmxne/benchmark/compat/ assumes of benchopt."""
 
-import io
-import itertools
-import os
-import pickle
+import subprocess
 import sys
 import tarfile
-from pathlib import Path
 
 import benchopt
 import joblib
@@ -16,9 +12,7 @@ from benchopt.benchmark import Benchmark
 from benchopt.callback import _Callback
 from benchopt.stopping_criterion import NoCriterion
 from benchopt.utils.run_context import RunContext
-from benchopt.utils.terminal_output import TerminalOutput
 
-from irmxne.benchmark import fingerprint
 from irmxne.benchmark.compat import tasks
 from irmxne.benchmark.compat.parameters import Grid, seed_and_repetition, values_of
 from irmxne.benchmark.run import run
@@ -47,45 +41,23 @@ def test_a_grid_sees_all_that_the_user_gave(benchmark):
     assert values_of(toy.get_instance(a=3)) == {"a": 3, "b": 2}, changed("parameters.py")
 
 
-def test_the_terminal_keeps_its_tallies_where_they_are_looked_for():
-    assert {"n_repetitions", "rep", "status"} <= {*vars(TerminalOutput())}, changed("terminal.py")
+def test_importing_the_package_patches_nothing():
+    script = (
+        "import irmxne.cli.bench, irmxne.benchmark.compat.patches, benchopt.runner as runner;"
+        "assert runner._run_benchmark.__module__ == runner.__name__"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def finish(terminal, subject):
-    terminal.set(dataset=f"sub-{subject:04}", objective="objective", solver="SURE")
-    terminal.show_status("done")
-
-
-def test_runs_may_finish_while_a_task_is_pickled():
-    terminal, subjects = TerminalOutput(1, True), itertools.count()
-    finish(terminal, next(subjects))
-
-    class Interrupted(pickle.Pickler):
-        def reducer_override(self, _):
-            # Python code inside the pickler, as in cloudpickle, is where threads take turns.
-            finish(terminal, next(subjects))
-            return NotImplemented
-
-    stream = io.BytesIO()
-    Interrupted(stream).dump(terminal)
-    assert pickle.loads(stream.getvalue()).solver == "SURE"
-
-
-def test_a_task_does_not_grow_with_the_runs_that_are_done():
-    terminal = TerminalOutput(1, True)
-    finish(terminal, 0)
-    first = len(pickle.dumps(terminal))
-    for subject in range(1, 600):
-        finish(terminal, subject)
-    assert len(pickle.dumps(terminal)) == first
-    assert len(terminal.status) == 600
-
-
-def test_a_worker_still_shows_its_repetition(capsys):
-    terminal = TerminalOutput(3, True)
-    finish(terminal, 0)
-    pickle.loads(pickle.dumps(terminal)).progress(0.5, ("sub-0000", "objective", "SURE"))
-    assert "(2 / 3 reps)" in capsys.readouterr().out
+def test_one_bar_counts_the_tasks_and_each_skip_is_said_once(benchmark, capsys, caplog):
+    caplog.set_level("INFO", "irmxne")
+    dataset = {"Simulated": {"n_locations": 300, "amplitude_nam": 240, "draw": [0, 1]}}
+    add_solver(benchmark.benchmark_dir, "picky", "yield", "unfit = lambda *_: 'too small'")
+    config = {"dataset": dataset, "solver": ["Fixed-ratio", "picky"]}
+    run(benchmark.benchmark_dir, config, plot=False, title="Fits")
+    out, err = capsys.readouterr()
+    assert out == "" and "Fits: 100%" in err and "4/4" in err, changed("terminal.py")
+    assert caplog.text.count("picky: too small") == 1
 
 
 def test_values_are_checked_where_names_are_matched(benchmark):
@@ -93,12 +65,14 @@ def test_values_are_checked_where_names_are_matched(benchmark):
     assert grid["a"] == [3, 4], changed("patterns.py")
 
 
-def test_the_key_of_the_cache_holds_the_imported_code(benchmark, monkeypatch):
+def test_the_key_of_the_cache_holds_the_shared_code(benchmark):
     ((toy, _),) = benchmark.check_solver_patterns("toy")
     before = joblib.hash(toy.get_instance())
-    monkeypatch.setattr(fingerprint, "of_imports", lambda *files: "edited")
-    assert joblib.hash(toy.get_instance()) != before, changed("cache.py")
-    assert benchmark.mem.backend == "irmxne", changed("cache.py")
+    add_solver(benchmark.benchmark_dir, "other", "yield")
+    assert joblib.hash(toy.get_instance()) == before
+    (utils := benchmark.benchmark_dir / "benchmark_utils").mkdir()
+    (utils / "helper.py").write_text("EDITED = True")
+    assert joblib.hash(toy.get_instance()) != before, changed("../solver.py")
 
 
 @pytest.mark.parametrize(("n_draws", "n_jobs"), [(3, 6), (40, 40)])
@@ -110,6 +84,7 @@ def test_a_draw_is_one_job_unless_there_are_few(benchmark, monkeypatch, n_draws,
     with pytest.raises(ValueError, match="Nothing was run"):
         run(benchmark.benchmark_dir, config)
     assert len(jobs) == n_jobs, changed("tasks.py")
+    assert len({id(task["terminal"]) for job in jobs for task in job["tasks"]}) == 2 * n_draws
     assert sum(len(job["tasks"]) for job in jobs) == 2 * n_draws
     assert all(len({str(task["dataset"]) for task in job["tasks"]}) == 1 for job in jobs)
 
@@ -128,14 +103,7 @@ def test_an_archive_holds_the_package(tmp_path, monkeypatch):
     with tarfile.open("benchmark_irmxne.tar.gz") as archive:
         names = {name.partition("/")[2] for name in archive.getnames()}
     wanted = {"irmxne/kernel/solver.py", "pyproject.toml", "plots/summary.py", "configs/quick.yml"}
-    assert wanted <= names, changed("commands.py")
-
-
-def test_info_needs_no_conda(monkeypatch, capsys):
-    monkeypatch.delenv("CONDA_PREFIX", raising=False)
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    benchopt_here("info", ROOT, "-v")
-    assert "n_probes: 1" in capsys.readouterr().out, changed("commands.py")
+    assert wanted <= names, changed("patches.py")
 
 
 def test_a_wrong_name_is_a_plain_error(benchmark):

@@ -5,19 +5,19 @@ benchopt itself checks only their names, and has no hook for their values.
 
 from typing import Any
 
-import benchopt.benchmark
 import click
 from benchopt.utils import parametrized_name_mixin
 from benchopt.utils.dynamic_modules import FailedImport
 
 from irmxne.benchmark.accepts import accepted
+from irmxne.benchmark.compat.commands import options_of_run
 
 _select_params = parametrized_name_mixin._select_params
 
 
-def _select_checked(
-    matched: list[Any], name_type: str = "dataset", class_only: bool = False
-) -> Any:
+def select_checked(matched: list[Any], name_type: str = "dataset", class_only: bool = False) -> Any:
+    """Return the matched classes with their grids, or refuse a value."""
+    options_of_run()  # A dataset's grid can take minutes to complete, so these are refused first.
     try:
         checked = []
         for component, (values, given) in matched:
@@ -31,6 +31,3 @@ def _select_checked(
         return _select_params(checked, name_type, class_only)
     except ValueError as error:
         raise click.BadParameter(str(error)) from error
-
-
-parametrized_name_mixin._select_params = benchopt.benchmark._select_params = _select_checked

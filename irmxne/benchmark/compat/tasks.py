@@ -8,13 +8,14 @@ import math
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache, partial
+from functools import partial
 from itertools import chain, groupby, islice
 from typing import Any
 
 from benchopt import callback, parallel_backends, runner
 from benchopt.config import RAISE_ON_ERROR
 from benchopt.utils.pdb_helpers import StatusHandler
+from benchopt.utils.terminal_output import TerminalOutput
 
 Task = dict[str, Any]
 Outcome = tuple[list[dict[str, Any]], tuple[str, str, str], str, str]
@@ -31,7 +32,8 @@ def limits(step: Any) -> tuple[float | None, int, bool]:
     return criterion.timeout, criterion.max_runs, getattr(step.objective, "steps", None) != "final"
 
 
-def _letting_errors_through(terminal: Any, pdb: bool = False) -> AbstractContextManager[Any]:
+def letting_errors_through(terminal: Any, pdb: bool = False) -> AbstractContextManager[Any]:
+    """Stand in for the handler that would print an error and drop its task."""
     return _exception_handler(terminal, pdb) if pdb else nullcontext(StatusHandler())
 
 
@@ -71,12 +73,16 @@ def _jobs(tasks: Iterable[Task], together: bool) -> Iterator[list[Task]]:
     return chain(first, groups) if len(first) == MANY_DATASETS else _jobs(chain(*first), False)
 
 
-def _dispatch_by_dataset(
+def dispatch_by_dataset(
     backend: str, benchmark: Any, run: Any, tasks: Iterable[Task], config: dict[str, Any]
 ) -> Iterator[Any]:
+    """Run the tasks, those of one dataset in one job, and yield the outcome of each."""
     if run.__module__ != runner.__name__:  # `benchopt prepare` comes this way too
         return _dispatch(backend, benchmark, run, tasks, config)
     parallel = backend != "loky" or config.get("n_jobs") not in (None, 1)
+    if parallel:
+        # The run's own terminal changes while another thread pickles it, which then fails.
+        tasks = (task | {"terminal": TerminalOutput(1, False)} for task in tasks)
     # submitit reads a job's solver and timeout.
     jobs = (
         {
@@ -89,9 +95,3 @@ def _dispatch_by_dataset(
     return chain.from_iterable(
         _dispatch(backend, benchmark, partial(_attempt_all, run), jobs, config)
     )
-
-
-parallel_backends._dispatch = _dispatch_by_dataset
-runner.exception_handler = _letting_errors_through
-# It starts git in a shell, for every task.
-callback.get_sys_info = cache(callback.get_sys_info)

@@ -1,22 +1,38 @@
-"""Keep long parallel runs from failing with "Could not pickle the task".
+"""One progress bar in place of the lines that benchopt 1.10 prints for every task."""
 
-benchopt 1.10 sends its terminal with every task. One thread pickles it while another adds
-each finished run to its tallies, so now and then a dictionary grows under the pickler.
-"""
-
-from collections import defaultdict
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+from unittest.mock import patch
 
-from benchopt.utils.terminal_output import TerminalOutput
+from benchopt import runner
+from benchopt.utils import terminal_output
+from tqdm import tqdm
 
-
-def _snapshot(terminal: TerminalOutput) -> dict[str, Any]:
-    """Have the terminal pickled from a copy that no other thread holds."""
-    state = vars(terminal).copy()  # Unlike a loop, dict.copy lets no other thread in.
-    # A worker only shows which repetition it is at; the rest would grow with the cohort.
-    total = state["n_repetitions"] or 1
-    under_way = {run: done for run, done in dict.copy(state["rep"]).items() if done < total}
-    return state | {"rep": defaultdict(int, under_way), "status": defaultdict(str)}
+logger = logging.getLogger(__name__)
 
 
-TerminalOutput.__getstate__ = _snapshot
+@contextmanager
+def progress_bar(title: str, n_tasks: int) -> Iterator[None]:
+    """Count the tasks of a run, and then say once why any were left out."""
+    reasons: dict[str, None] = {}
+
+    class Terminal(terminal_output.TerminalOutput):
+        def show_status(self, status: str, reason: str | None = None, **_: Any) -> None:
+            bar.update()
+            if status in ("skip", "not installed"):
+                reasons[f"{str(self.solver).partition('[')[0]}: {reason or status}"] = None
+
+        def skip(self, reason: str, **_: Any) -> None:
+            bar.update()
+            reasons[f"{self.dataset}: {reason}"] = None
+
+    with (
+        tqdm(desc=title, total=n_tasks, unit="fit", mininterval=1) as bar,
+        patch.object(runner, "TerminalOutput", Terminal),
+        patch.object(terminal_output, "print", lambda *_, **__: None, create=True),
+    ):
+        yield
+    if reasons:
+        logger.info("Skipped %s.", "; ".join(reasons))

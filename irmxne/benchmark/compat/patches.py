@@ -1,0 +1,23 @@
+"""Replace parts of benchopt 1.10. CONTRIBUTING.md gives the reason for each."""
+
+from functools import cache
+
+import benchopt.benchmark
+from benchopt import callback, parallel_backends, runner
+from benchopt.cli import helpers
+from benchopt.utils import parametrized_name_mixin
+
+from irmxne.benchmark.compat import commands, patterns, tasks
+
+
+@cache
+def apply() -> None:
+    """Patch benchopt. The objective calls this, since every run and every worker starts with it."""
+    parametrized_name_mixin._select_params = patterns.select_checked
+    benchopt.benchmark._select_params = patterns.select_checked
+    runner._run_benchmark = commands.run_as_configured
+    parallel_backends._dispatch = tasks.dispatch_by_dataset
+    runner.exception_handler = tasks.letting_errors_through
+    # It starts git in a shell, for every task.
+    callback.get_sys_info = cache(callback.get_sys_info)
+    helpers.ARCHIVE_ELEMENTS += ["irmxne", "configs", "plots", "pyproject.toml", "LICENSE"]
