@@ -1,23 +1,33 @@
+from functools import partial
 from pathlib import Path
 
 from irmxne import Problem
-from irmxne.benchmark.accepts import one_of
-from irmxne.benchmark.case import Labels, TrueSources
+from irmxne.benchmark import fingerprint
+from irmxne.benchmark.accepts import one_of, whole
+from irmxne.benchmark.case import Case, Data, Labels, TrueSources
 from irmxne.benchmark.dataset import ANALYSIS, FileDataset, as_path, normalize_parameters
-from irmxne.benchmark.parameters import Grid, values_of
+from irmxne.benchmark.own_noise import OwnNoise
+from irmxne.benchmark.parameters import Grid, label, values_of
 from irmxne.meeg.frames import FRAMES
 from irmxne.problem import Floats
+from irmxne.recordings.files import read_ica
 from irmxne.recordings.measured import read_measured
 from irmxne.recordings.position_table import MM_PER_UNIT
 from irmxne.recordings.reading import Inputs
 
+_own_noise: dict[str, OwnNoise] = {}
+
 
 class Dataset(FileDataset):
-    """Your own average, epochs or continuous data, with the true positions if they are known."""
+    """Your own average, epochs or continuous data, with the true positions if they are known.
+
+    With a ``draw``, known sources like yours are injected into its noise; below 0, none are.
+    """
 
     name = "Recording"
     accepts: dict = {
         **FileDataset.accepts,
+        "draw": whole(-1_000, 1_000, also=[None]),
         "truth_frame": one_of(*FRAMES, None),
         "truth_unit": one_of(*MM_PER_UNIT, None),
     }
@@ -25,7 +35,7 @@ class Dataset(FileDataset):
         {
             **{name: [None] for name in ("evoked", "forward", "noise_cov")},
             **ANALYSIS,
-            **{name: [None] for name in ("montage", "ica", "epoch")},
+            **{name: [None] for name in ("montage", "ica", "epoch", "draw")},
             **{name: [None] for name in ("truth", "truth_frame", "truth_unit")},
         },
         normalize_parameters,
@@ -66,3 +76,29 @@ class Dataset(FileDataset):
 
     def labels(self) -> Labels:
         return Labels("recording", "recording", False, self.files()[0].name, self.condition_text())
+
+    def __repr__(self) -> str:
+        return label(super().__repr__(), {} if self.draw is None else {"draw": self.draw})
+
+    def get_data(self) -> dict:
+        if self.draw is None or self.absent():
+            return super().get_data()
+        seed = int(fingerprint.digest(self.get_seed(use_repetition=True), self.draw), 16)
+        name, scenario = self.files()[0].name, "noise" if self.draw < 0 else "like the recording"
+        labels = Labels("injected", scenario, False, name, seed=seed, recording=name)
+        build = partial(self.inject, seed)
+        return {"case": Case(f"{self} {seed}", labels, build, self.draw, oracles=False)}
+
+    def inject(self, seed: int) -> Data:
+        return self.own_noise().draw(seed, self.draw)
+
+    def own_noise(self) -> OwnNoise:
+        """Return the source of the draws, which a process prepares once."""
+        recording = self.get_instance(**values_of(self) | {"draw": None})
+        if (key := repr(recording)) not in _own_noise:
+            problem = recording.get_data()["case"].load().problem
+            given = self.noise_cov and problem.origin.noise_cov
+            options = {"baseline": self.baseline, "ica": self.ica and read_ica(self.ica)}
+            _own_noise.clear()
+            _own_noise[key] = OwnNoise(problem, noise_cov=given, **options)
+        return _own_noise[key]

@@ -1,25 +1,23 @@
-"""Try every method on the recording itself, on lookalikes of it, and on its noise alone."""
+"""The benchmark's solvers on known sources in a recording's own noise, beside their fits to it."""
 
-import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from benchopt.benchmark import Benchmark
+from benchopt.results import read_results
+from benchopt.utils.parametrized_name_mixin import product_param
+from mne.transforms import apply_trans
 from scipy.spatial import KDTree
-from tqdm import tqdm
 
-from irmxne import selectors
-from irmxne.advice.lookalikes import Lookalikes
-from irmxne.kernel.threads import serial_blas
-from irmxne.problem import Floats, Problem, Selection
+from irmxne.benchmark.case import Data
+from irmxne.benchmark.run import run
+from irmxne.problem import Estimate, Problem, Selection
 from irmxne.scores import measures
-from irmxne.scores.resampling import Fit
 
-N_DRAWS = 24
 MAX_DRAWS = 1_000
 DRAWS_PER_NOISE_DRAW = 3
 
@@ -30,9 +28,10 @@ class Comparison:
 
     Attributes
     ----------
-    lookalikes : Lookalikes
+    problem, pilot, has_trials, snr
+        See :class:`~irmxne.benchmark.own_noise.OwnNoise`.
     fits : dict of Selection
-        Each method's fit to the recording itself, unless it failed there.
+        Each method's sources in the recording itself and its warnings, unless it failed there.
     runs : DataFrame
         A row for each method and draw: ``method``, ``draw``, ``n_true``, ``n_found``, ``f1``,
         ``ospa``, ``error_mm``, ``time``, and ``failure``, which is empty or an error's text.
@@ -40,42 +39,47 @@ class Comparison:
         The distance within which F1 counts a source as found.
     """
 
-    lookalikes: Lookalikes
+    problem: Problem
+    pilot: Estimate
+    has_trials: bool
+    snr: float
     fits: dict[str, Selection]
     runs: pd.DataFrame
     delta_mm: float
 
 
+def recording_of(directory: Path, config: Mapping[str, Any]) -> Any:
+    """Return the one Recording dataset of a configuration."""
+    ((dataset, grid),) = Benchmark(directory).check_dataset_patterns(config["dataset"])
+    return dataset.get_instance(**next(product_param(grid)))
+
+
 def compare(
-    problem: Problem,
-    methods: Mapping[str, Fit],
-    n_draws: int = N_DRAWS,
-    seed: int = 0,
-    n_jobs: int = 1,
-    progress: bool = True,
+    directory: Path, config: Mapping[str, Any], results: Path, n_draws: int, n_jobs: int
 ) -> Comparison:
-    """Run the methods on ``n_draws`` lookalikes, and on a third as many draws of noise alone."""
-    check_draws(n_draws)
-    if not methods:
-        raise ValueError("The configuration has no solver that can run without the truth.")
-    if problem.n_locations < 2:
-        raise ValueError("The forward has one location, so there is nothing to localise.")
-    with warnings.catch_warnings(action="ignore"):
-        lookalikes = Lookalikes(problem, selectors.select(problem, "auto", seed).estimate)
-    grid = KDTree(np.asarray(problem.positions_mm))
+    """Run a configuration on ``n_draws`` draws, and on a third as many of noise alone.
+
+    ``results`` is the file that the same configuration gave on the recording itself.
+    """
+    recording = recording_of(directory, config)
+    data, own = recording.get_data()["case"].load(), recording.own_noise()
+    fitted = _last_rows(results).query("not oracle and solver_error == ''")
+    if fitted.empty:
+        raise ValueError("No solver that does without the truth could fit the recording.")
+    draws = list(range(-max(n_draws // DRAWS_PER_NOISE_DRAW, 2), n_draws))
+    changes = {
+        "dataset": [{"Recording": config["dataset"][0]["Recording"] | {"draw": draws}}],
+        "objective": ["*[score_sure=never,steps=final]"],
+        "n-repetitions": 1,
+        "output": "advice",
+    }
+    outputs = run(directory, {**config, **changes}, n_jobs=n_jobs, plot=False, title="Advice")
+    grid = KDTree(data.problem.positions_mm)
     # No method can come within 10 mm on a grid that is coarser than that.
     delta_mm = max(10.0, float(np.round(np.median(grid.query(grid.data, k=2)[0][:, 1]))))
-    # Negative numbers stand for noise alone.
-    draws = range(-max(n_draws // DRAWS_PER_NOISE_DRAW, 2), n_draws)
-    tasks = [delayed(_fit_all)(problem, methods)]
-    tasks += [delayed(_run_draw)(lookalikes, methods, seed, draw, delta_mm) for draw in draws]
-    done = Parallel(n_jobs, return_as="generator")(tasks)
-    own, *rows = tqdm(done, "Advice", len(tasks), unit="draw", disable=not progress)
-    fits = {name: fit for name, (fit, _) in own.items() if isinstance(fit, Selection)}
-    if not fits:
-        raise ValueError(f"Every method failed on the recording: {next(iter(own.values()))[0]}")
-    runs = pd.DataFrame([row for draw in rows for row in draw])
-    return Comparison(lookalikes, fits, runs, delta_mm)
+    runs = pd.DataFrame(_scores(row, delta_mm) for row in _last_rows(outputs.results).itertuples())
+    fits = {str(row.solver_name): _selection(data, row) for row in fitted.itertuples()}
+    return Comparison(data.problem, own.pilot, own.has_trials, own.snr, fits, runs, delta_mm)
 
 
 def check_draws(n_draws: int) -> None:
@@ -84,48 +88,29 @@ def check_draws(n_draws: int) -> None:
         raise ValueError(f"The advice takes from 2 to {MAX_DRAWS:,} draws, not {n_draws:,}.")
 
 
-def _fit_all(
-    problem: Problem, methods: Mapping[str, Fit]
-) -> dict[str, tuple[Selection | str, float]]:
-    """Return each method's selection or the text of its error, and the seconds that it took."""
-    results: dict[str, tuple[Selection | str, float]] = {}
-    for name, fit in methods.items():
-        start = time.perf_counter()
-        try:
-            with warnings.catch_warnings(action="ignore"), serial_blas():
-                outcome: Selection | str = fit(problem)
-        except Exception as error:
-            outcome = f"{type(error).__name__}: {error}"
-        results[name] = outcome, time.perf_counter() - start
-    return results
+def _last_rows(results: Path) -> pd.DataFrame:
+    rows = read_results(results).sort_values("stop_val", kind="stable")
+    rows = rows.drop_duplicates(["dataset_name", "solver_name"], keep="last").sort_index()
+    return rows.rename(columns=lambda name: name.removeprefix("objective_"))
 
 
-def _run_draw(
-    lookalikes: Lookalikes, methods: Mapping[str, Fit], seed: int, draw: int, delta_mm: float
-) -> list[dict[str, Any]]:
-    rng = np.random.default_rng([seed, abs(draw), draw < 0])
-    with serial_blas():
-        problem, true_mm = (
-            lookalikes.draw(rng, draw) if draw >= 0 else (lookalikes.noise(rng), np.empty((0, 3)))
-        )
-    return [
-        {"method": name, "draw": draw, "n_true": len(true_mm), "time": seconds}
-        | _scores(problem, outcome, true_mm, delta_mm)
-        for name, (outcome, seconds) in _fit_all(problem, methods).items()
-    ]
+def _selection(data: Data, row: Any) -> Selection:
+    to_rows = np.eye(4) if data.to_mni is None else data.to_mni
+    grid = KDTree(apply_trans(to_rows, data.problem.positions_mm))
+    estimate = data.problem.estimate(
+        np.unique(grid.query(np.reshape(row.positions_mm, (-1, 3)))[1])
+    )
+    curve = np.asarray(row.ratios), np.asarray(row.criterion_curve)
+    return Selection(row.ratio, estimate, *curve, warnings=(row.warnings,) * bool(row.warnings))
 
 
-def _scores(
-    problem: Problem, outcome: Selection | str, true_mm: Floats, delta_mm: float
-) -> dict[str, Any]:
-    if isinstance(outcome, str):
-        worst = {"f1": 0.0, "ospa": measures.CUTOFF_MM}
-        return worst | {"n_found": np.nan, "error_mm": np.nan, "failure": outcome}
-    found_mm = np.asarray(problem.positions_mm)[outcome.estimate.support]
+def _scores(row: Any, delta_mm: float) -> dict[str, Any]:
+    failed = bool(row.solver_error)
     return {
-        "f1": measures.detection(found_mm, true_mm, delta_mm).f1,
-        "ospa": measures.ospa(found_mm, true_mm),
-        "n_found": len(found_mm),
-        "error_mm": measures.localisation_error(found_mm, true_mm),
-        "failure": "",
+        **{"method": row.solver_name, "draw": row.p_dataset_draw, "n_true": row.n_true},
+        **{"n_found": row.n_sources, "error_mm": row.localisation_error_mm, "time": row.time},
+        "f1": measures.detection(row.positions_mm, row.true_positions_mm, delta_mm).f1
+        * (not failed),
+        "ospa": measures.CUTOFF_MM if failed else row.ospa,
+        "failure": row.solver_error,
     }

@@ -62,7 +62,7 @@ def write_advice(
     # Through pandas, which writes NaN as null.
     text = json.dumps(json.loads(pd.Series(record).to_json()), indent=1)
     (folder / RECORD).write_text(text + "\n", encoding="utf-8")
-    problem = advice.comparison.lookalikes.problem
+    problem = advice.comparison.problem
     origin, times_ms = problem.require_origin(), 1e3 * np.asarray(problem.times)
     data = (
         f"{name}, {origin.evoked.comment}: {len(origin.ch_names)} channels, "
@@ -162,7 +162,7 @@ def _source_table(advice: Advice, subjects_dir: Path | None) -> pd.DataFrame:
     positions = np.reshape([source.position_mm for source in advice.sources], (-1, 3))
     table = pd.DataFrame(positions, columns=["x_mm", "y_mm", "z_mm"])
     table.insert(0, "source", 1 + table.index)
-    to_mni = Frames.of(advice.comparison.lookalikes.origin.forward, subjects_dir).mri_to_mni
+    to_mni = Frames.of(advice.comparison.problem.require_origin().forward, subjects_dir).mri_to_mni
     if to_mni is not None:
         table[["mni_x_mm", "mni_y_mm", "mni_z_mm"]] = apply_trans(to_mni, positions)
     return table.assign(
@@ -198,8 +198,6 @@ def _sources(advice: Advice, table: pd.DataFrame) -> str:
     html = _table(columns) + _paragraph(key, "key")
     if not advice.agreed:
         return html
-    lookalikes = advice.comparison.lookalikes
-    views = source_space_views(
-        lookalikes.origin.forward, np.asarray(lookalikes.problem.positions_mm)
-    )
+    problem = advice.comparison.problem
+    views = source_space_views(problem.require_origin().forward, np.asarray(problem.positions_mm))
     return _image(anatomy_figure(views, table[table["agreed"]]), "The agreed sources") + html

@@ -13,11 +13,13 @@ from irmxne.report.intervals import Interval
 from irmxne.scores import catalogue
 
 FEWEST_VOTERS = 3
+# Below this F1, a method's sources are more often wrong than right.
+USABLE_F1 = 0.5
 
 
 @dataclass(frozen=True)
 class Standing:
-    """One method's means over the lookalikes, each with its 95% interval.
+    """One method's means over the draws, each with its 95% interval.
 
     ``behind`` is the leader's F1 less this method's, draw by draw. ``false_alarms`` is the share
     of draws of noise alone in which it found a source, or failed.
@@ -67,7 +69,8 @@ def rank(runs: pd.DataFrame) -> list[Standing]:
 class Advice:
     """A comparison, ranked.
 
-    ``voters`` are the methods level with the leader, or the first three if those are fewer.
+    ``voters`` are the methods level with the leader, or the first three if those are fewer,
+    as far as their F1 is usable: there may be none.
     ``sources`` are theirs on the recording itself.
     """
 
@@ -84,7 +87,7 @@ class Advice:
         voters = [
             standing.method
             for place, standing in enumerate(standings)
-            if standing.is_level or place < FEWEST_VOTERS
+            if (standing.is_level or place < FEWEST_VOTERS) and standing.f1.value >= USABLE_F1
         ]
         found_mm = {method: found_by(comparison, method) for method in voters}
         return cls(comparison, standings, voters, shared_sources(found_mm))
@@ -97,5 +100,5 @@ class Advice:
 
 def found_by(comparison: Comparison, method: str) -> Floats:
     """Return a method's positions on the recording itself, in mm."""
-    grid_mm = np.asarray(comparison.lookalikes.problem.positions_mm)
+    grid_mm = np.asarray(comparison.problem.positions_mm)
     return grid_mm[comparison.fits[method].estimate.support]

@@ -4,15 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from irmxne import adequacy
-from irmxne.advice import lookalikes
 from irmxne.advice.agreement import WITHIN_MM
-from irmxne.advice.ranking import Advice
+from irmxne.advice.ranking import USABLE_F1, Advice
+from irmxne.benchmark import own_noise
 from irmxne.path import DEFAULT_RATIOS
 from irmxne.problem import Selection
 
-# Below this F1, a method's sources are more often wrong than right.
-USABLE_F1 = 0.5
 # Whitened RMS of the response over that of the noise; noise alone seldom seems to reach it.
 PLAIN_SNR = 1.0
 
@@ -20,7 +17,7 @@ PLAIN_SNR = 1.0
 def headline(advice: Advice) -> str:
     """Return the answer in one sentence."""
     leader, *others = advice.standings
-    drawn = advice.comparison.lookalikes
+    drawn = advice.comparison
     if not (len(drawn.pilot.support) or advice.agreed):
         if drawn.snr > PLAIN_SNR:
             return "The data cannot tell: there is a response, but a few dipoles do not explain it."
@@ -59,11 +56,8 @@ def findings(advice: Advice) -> list[str]:
 def cautions(advice: Advice) -> list[str]:
     """Return what limits the advice, most serious first."""
     comparison, leader = advice.comparison, advice.standings[0].method
-    drawn, runs = comparison.lookalikes, comparison.runs
-    texts = [
-        f"{leader} on your recording: {text}"
-        for text in adequacy.diagnose(drawn.problem, comparison.fits[leader])
-    ]
+    drawn, runs = comparison, comparison.runs
+    texts = [f"{leader} on your recording: {text}" for text in comparison.fits[leader].warnings]
     if advice.standings[0].f1.value < USABLE_F1:
         texts.append("More trials, more sensors or a window closer around the response would help.")
     texts += _grid_edges(comparison.fits)
@@ -89,18 +83,18 @@ def cautions(advice: Advice) -> list[str]:
 
 def procedure(advice: Advice) -> str:
     """Return how the simulated recordings were made."""
-    drawn = advice.comparison.lookalikes
+    drawn = advice.comparison
     if n_sources := len(drawn.pilot.support):
         sources = (
-            f"the {_count(n_sources, 'source')} that auto finds in your recording, moved by about "
-            f"{lookalikes.MOVE_MM:g} mm and made up to {lookalikes.STRENGTH_FACTOR:g} times "
-            f"stronger or weaker. One in {lookalikes.HIDDEN_EVERY} also has a faint source "
-            "elsewhere, such as auto might have missed; even so, the draws may favour auto"
+            f"the {_count(n_sources, 'source')} that auto finds in your recording, moved by up to "
+            f"{own_noise.MOVE_MM:g} mm and made up to {own_noise.STRENGTH_FACTOR:g} times "
+            f"stronger or weaker. One in {own_noise.RANDOM_EVERY} has as many sources at random "
+            "places instead; even so, the draws may favour auto"
         )
     else:
         sources = (
             "one or two sources at random places, since auto finds none in your recording. Their "
-            f"signal is {max(drawn.snr, lookalikes.FAINT_SNR):.1f} times the noise (whitened RMS)"
+            f"signal is {max(drawn.snr, own_noise.FAINT_SNR):.1f} times the noise (whitened RMS)"
         )
     noise = (
         "your own trials, less their average, each with a random sign"
@@ -116,6 +110,8 @@ def procedure(advice: Advice) -> str:
 
 def _agreement(advice: Advice) -> str:
     voters, agreed = _listed(advice.voters), advice.agreed
+    if not advice.voters:
+        return "No method is reliable enough here for its sources to be reported."
     if not advice.sources:
         return f"On your recording, no source is found by {_listed(advice.voters, 'or')}."
     if len(advice.voters) == 1:

@@ -89,7 +89,7 @@ def join(
             for parameters in entry.values():
                 parameters["draw"] = list(range(int(published["p_dataset_draw"].max()) + 1))
     config["solver"] = [_solver_entry(method)]
-    own = final_rows(run(directory, config, n_jobs=n_jobs, plot=False).results)
+    own = final_rows(run(directory, config, n_jobs=n_jobs, plot=False, title="Join").results)
     _check_same_draws(own, published)
     taken = own["solver_name"].isin(published["solver_name"])
     own["solver_name"] += np.where(taken, " (this run)", "")

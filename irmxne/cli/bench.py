@@ -10,18 +10,16 @@ from typing import Any
 from benchopt.results import read_results
 from joblib import cpu_count
 
-from irmxne.advice.comparison import check_draws, compare
-from irmxne.advice.components import recording_problem, usable_methods
+from irmxne.advice.comparison import check_draws, compare, recording_of
 from irmxne.advice.page import FILES, PAGE, lead_dashboard, write_advice
 from irmxne.advice.ranking import Advice
 from irmxne.advice.sentences import cautions, findings, headline
 from irmxne.benchmark import run as benchmark
-from irmxne.benchmark.config import DEFAULTS, checked, read_config
+from irmxne.benchmark.config import checked, read_config
 from irmxne.benchmark.failures import solver_failures
 from irmxne.benchmark.workspace import config_file, working_copy
 from irmxne.cli.console import collected_warnings
 from irmxne.cli.parser import PREPARATION, READING
-from irmxne.problem import Problem
 from irmxne.storage import check_folder, publishing
 
 logger = logging.getLogger(__name__)
@@ -49,10 +47,11 @@ def run(args: Namespace) -> None:
     with working_copy(args.folder) as directory:
         with collected_warnings() as warnings:
             # Bad input fails here, before anything is compiled or run.
-            problem = recording_problem(directory, config["dataset"]) if recording else None
-        outputs = benchmark.run(directory, config, n_jobs=args.jobs)
-        sys.stdout.flush()  # benchopt names the working copy's files; the last word must be ours.
-        advice = _advise(problem, directory, config, args) if problem and args.draws else None
+            if recording:
+                recording_of(directory, config).get_data()
+        outputs = benchmark.run(directory, config, n_jobs=args.jobs, title="Methods")
+        wanted = recording and args.draws
+        advice = _advise(directory, config, outputs.results, args) if wanted else None
         with publishing(args.folder, args.overwrite, OUTPUTS) as draft:
             shutil.copyfile(outputs.results, draft / RESULTS)
             if outputs.dashboard:
@@ -89,15 +88,13 @@ def _recording(args: Namespace) -> dict[str, Any]:
 
 
 def _advise(
-    problem: Problem, directory: Path, config: dict[str, Any], args: Namespace
+    directory: Path, config: dict[str, Any], results: Path, args: Namespace
 ) -> Advice | None:
-    options = DEFAULTS | checked(config)
-    methods = usable_methods(directory, options["solver"], problem)
+    options = checked(config)
     # A worker takes seconds to start, which a few draws do not repay.
-    n_jobs = args.jobs or options["n-jobs"] or max(min(cpu_count(), 4, args.draws // 6), 1)
-    seed = options["seed"] % 2**64
+    n_jobs = args.jobs or options.get("n-jobs") or max(min(cpu_count(), 4, args.draws // 6), 1)
     try:
-        return Advice.of(compare(problem, methods, args.draws, seed, n_jobs))
+        return Advice.of(compare(directory, options, results, args.draws, n_jobs))
     except ValueError as error:
         # The benchmark's own results are still worth having.
         logger.warning("No advice. %s", error)

@@ -1,40 +1,64 @@
 """Which method for my data."""
 
-from dataclasses import replace
 from functools import cache
 
+import mne
 import numpy as np
 import pytest
+from benchmarking import add_solver, copy_benchmark
 
 import irmxne
 from irmxne.advice import sentences
 from irmxne.advice.agreement import shared_sources
 from irmxne.advice.comparison import compare
-from irmxne.advice.lookalikes import Lookalikes
 from irmxne.advice.ranking import Advice
-from irmxne.path import DEFAULT_RATIOS
+from irmxne.benchmark.own_noise import OwnNoise
+from irmxne.benchmark.run import run
+
+AT_RATIO = """
+from irmxne.path import DEFAULT_RATIOS as grid
+yield irmxne.Selection({0}, irmxne.solve(problem, {0}), grid, abs(grid - {0}))
+"""
+RATIOS = {"empty": 1.0, "high": 0.9, "good": 0.6, "twin": 0.6, "many": 0.1}
 
 
 @cache
-def problem_of(epochs=True, amplitude_nam=150.0, baseline=(None, 0)):
+def drawn(amplitude_nam=150.0):
     knobs = {"sensors": "mag", "n_trials": 30, "amplitude_nam": amplitude_nam, "n_sources": 1}
-    drawn = irmxne.simulate("unequal", n_locations=500, **knobs)
-    data, window = drawn.epochs if epochs else drawn.evoked, (drawn.tmin, drawn.tmax)
-    return irmxne.Problem.from_mne(
-        data, drawn.forward, drawn.noise_cov, *window, loose=1.0, baseline=baseline
+    return irmxne.simulate("unequal", n_locations=500, **knobs)
+
+
+def own_noise(data, **options):
+    window = drawn().tmin, drawn().tmax
+    options = {"noise_cov": drawn().noise_cov, **options}
+    problem = irmxne.Problem.from_mne(
+        data, drawn().forward, tmin=window[0], tmax=window[1], loose=1.0, **options
     )
+    return OwnNoise(problem, **options)
 
 
-def at_ratio(ratio):
-    def fit(problem):
-        criterion = np.abs(DEFAULT_RATIOS - ratio)
-        return irmxne.Selection(ratio, irmxne.solve(problem, ratio), DEFAULT_RATIOS, criterion)
+@pytest.fixture
+def advise(tmp_path):
+    folder = copy_benchmark(tmp_path)
+    for name, ratio in RATIOS.items():
+        add_solver(folder, name, AT_RATIO.format(ratio))
+    add_solver(folder, "broken", "yield 1 / 0")
+    fails = "if self._kind == 'injected':\n    raise RuntimeError('singular')"
+    add_solver(folder, "fragile", fails + AT_RATIO.format(0.6))
 
-    return fit
+    def advise(solvers, n_draws=3, amplitude_nam=150.0):
+        sim, files = drawn(amplitude_nam), {}
+        parts = {"evoked": ("epo", sim.epochs), "forward": ("fwd", sim.forward)}
+        for key, (end, part) in (parts | {"noise_cov": ("cov", sim.noise_cov)}).items():
+            files[key] = str(tmp_path / f"{amplitude_nam:g}-{end}.fif")
+            part.save(files[key], overwrite=True, verbose="error")
+        recording = files | {"tmin": sim.tmin, "tmax": sim.tmax, "loose": 1.0}
+        config = {"dataset": [{"Recording": recording}], "solver": solvers, "output": "own"}
+        config["objective"] = "*[score_sure=never]"
+        results = run(folder, config, plot=False).results
+        return Advice.of(compare(folder, config, results, n_draws, 1))
 
-
-def advise(problem, n_draws=6, **methods):
-    return Advice.of(compare(problem, methods, n_draws, progress=False))
+    return advise
 
 
 def power(data):
@@ -42,35 +66,42 @@ def power(data):
 
 
 @pytest.mark.parametrize(
-    ("epochs", "baseline"), [(True, (None, 0)), (False, (None, 0)), (False, None)]
+    ("epochs", "baseline"),
+    [(True, (None, 0)), (True, None), (False, (None, 0)), (False, None)],
 )
-def test_lookalikes_have_the_noise_and_the_strength_of_the_recording(epochs, baseline):
-    problem, rng = problem_of(epochs, baseline=baseline), np.random.default_rng(0)
-    pilot = irmxne.select(problem).estimate
-    lookalikes = Lookalikes(problem, pilot)
-    noises = [lookalikes.noise(rng) for _ in range(8)]
+def test_draws_have_the_noise_and_the_strength_of_the_recording(epochs, baseline):
+    own = own_noise(drawn().epochs if epochs else drawn().evoked, baseline=baseline)
+    problem = own.problem
+    assert own.has_trials == (epochs and baseline is not None)
+    noises = [own.draw(seed, -1).problem for seed in range(6)]
     noise_power = np.mean([power(each.M) for each in noises])
-    expected = np.mean(problem.trials.var(axis=0, ddof=1)) if epochs else 1
-    assert noise_power == pytest.approx(expected * problem.sigma**2, rel=0.25)
+    expected = np.mean(problem.trials.var(axis=0, ddof=1)) if own.has_trials else 1
+    assert noise_power == pytest.approx(expected * problem.sigma**2, rel=0.3)
     # No trace of the response is left.
     overlap = np.mean([np.vdot(each.M, problem.M) for each in noises])
     assert abs(overlap) < 0.05 * np.sum(problem.M**2)
-    draws = [lookalikes.draw(rng, 0) for _ in range(8)]
-    signal_power = np.median([power(each.M) for each, _ in draws]) - noise_power
-    assert 0.5 < signal_power / power(problem.predict(pilot)) < 2
-    for each, true_mm in draws:
-        assert np.linalg.norm(true_mm - problem.positions_mm[pilot.support], axis=1).max() < 30
-        assert each.G is problem.G and (each.trials is not None) == epochs
-        np.testing.assert_allclose(each.origin.whiten(each.origin.evoked), each.M, atol=1e-9)
-    if epochs:
-        np.testing.assert_allclose(
-            each.origin.whiten(each.origin.epochs.average()), each.M, atol=1e-9
-        )
+    near, anywhere = ([own.draw(seed, number) for seed in range(4)] for number in (0, 2))
+    for draws in near, anywhere:
+        signal_power = np.median([power(each.problem.M) for each in draws]) - noise_power
+        assert 0.5 < signal_power / power(problem.predict(own.pilot)) < 2
+    for each in near:
+        moved_mm = each.truth.positions_mm - problem.positions_mm[own.pilot.support]
+        assert 0 < np.linalg.norm(moved_mm, axis=1).max() <= 12
+        assert (each.problem.trials is not None) == own.has_trials
+        assert each.problem.sigma == problem.sigma
 
 
-def test_a_good_method_beats_bad_ones_and_edges_are_named():
-    advice = advise(problem_of(), 9, empty=at_ratio(1.0), good=at_ratio(0.6), many=at_ratio(0.1))
+def test_the_draws_are_cleaned_by_the_recordings_ica():
+    ica = mne.preprocessing.ICA(5, method="infomax", max_iter=3, random_state=0)
+    ica.fit(drawn().epochs, decim=10, verbose="error").exclude = [4]
+    own = own_noise(drawn().epochs, ica=ica)
+    assert len(own.draw(0, 0).problem.M) == len(own.problem.M) == 101
+
+
+def test_a_good_method_beats_bad_ones_and_edges_are_named(advise):
+    advice = advise(["empty", "good", "many", "Oracle"], 9)
     by_name = {standing.method: standing for standing in advice.standings}
+    assert set(advice.comparison.runs["method"]) == {"empty", "good", "many"}
     assert advice.standings[0].method == "good" and not by_name["empty"].is_level
     assert (by_name["empty"].false_alarms.value, by_name["many"].false_alarms.value) == (0, 1)
     assert sentences.headline(advice).startswith("Use good")
@@ -79,30 +110,25 @@ def test_a_good_method_beats_bad_ones_and_edges_are_named():
         "many picked the lowest",
         "empty picked the highest",
     ]
-    assert {*advice.agreed[0].methods} == {"good", "many"}
+    assert "empty" not in advice.voters
+    expected = irmxne.solve(advice.comparison.problem, 0.6).support
+    np.testing.assert_array_equal(advice.comparison.fits["good"].estimate.support, expected)
 
 
-def test_equal_methods_cannot_be_told_apart():
-    advice = advise(problem_of(), one=at_ratio(0.6), two=at_ratio(0.6))
-    assert "cannot tell it from two" in sentences.headline(advice)
+def test_equal_methods_cannot_be_told_apart_and_agree(advise):
+    advice = advise(["good", "twin"])
+    assert "cannot tell it from twin" in sentences.headline(advice)
+    assert {*advice.agreed[0].methods} == {"good", "twin"}
 
 
-def test_no_response_and_no_usable_method_are_said():
-    silent = advise(problem_of(amplitude_nam=0.0), 3, only=at_ratio(0.9))
-    assert "no focal source stands out" in sentences.headline(silent)
-    blind = advise(problem_of(), 3, empty=at_ratio(1.0))
-    assert "cannot tell: no method places" in sentences.headline(blind)
+def test_no_response_and_no_usable_method_are_said(advise):
+    assert "no focal source stands out" in sentences.headline(advise(["high"], amplitude_nam=0.0))
+    blind = advise(["empty"])
+    assert "cannot tell: no method places" in sentences.headline(blind) and not blind.voters
 
 
-def test_a_failure_counts_against_a_method():
-    problem = problem_of()
-
-    def fragile(given):
-        if given is not problem:
-            raise RuntimeError("singular")
-        return at_ratio(0.6)(given)
-
-    advice = advise(problem, 3, fragile=fragile, good=at_ratio(0.6), broken=lambda _: 1 / 0)
+def test_a_failure_counts_against_a_method(advise):
+    advice = advise(["fragile", "good", "broken"])
     assert [(one.method, one.f1.value > 0) for one in advice.standings] == [
         ("good", True),
         ("fragile", False),
@@ -112,14 +138,14 @@ def test_a_failure_counts_against_a_method():
 
 
 def test_the_seed_decides_the_draws():
-    first, again = (advise(problem_of(), 3, good=at_ratio(0.6)).comparison.runs for _ in range(2))
-    assert first.drop(columns="time").equals(again.drop(columns="time"))
+    own = own_noise(drawn().evoked)
+    first, again, other = (own.draw(seed, 0).problem.M for seed in (1, 1, 2))
+    assert np.array_equal(first, again) and not np.allclose(first, other)
 
 
-def test_trials_without_noise_are_refused():
-    problem = problem_of()
+def test_data_without_noise_are_refused():
     with pytest.raises(ValueError, match="no noise"):
-        Lookalikes(replace(problem, trials=np.stack([problem.M] * 4)), problem.estimate())
+        own_noise(drawn().truth.signal)
 
 
 @pytest.mark.parametrize("seed", range(5))
