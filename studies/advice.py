@@ -7,26 +7,42 @@ on that scenario's next recordings.
 """
 
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import irmxne
 from irmxne.advice.comparison import compare
 from irmxne.advice.ranking import Advice
+from irmxne.benchmark.config import read_config
+from irmxne.benchmark.run import run
+from irmxne.benchmark.workspace import config_file, working_copy
 from irmxne.report.intervals import mean
-from studies.recordings import f1, methods, options, recording
+from studies.recordings import f1, options, recording, simulated
+
+
+def advise(drawn, n_draws: int) -> Advice:
+    """Return what ``irmxne bench`` advises for a simulation's files."""
+    with tempfile.TemporaryDirectory() as folder, working_copy(Path(folder)) as directory:
+        files = {"evoked": f"{folder}/a-epo.fif", "forward": f"{folder}/a-fwd.fif"}
+        drawn.epochs.save(files["evoked"])
+        drawn.forward.save(files["forward"])
+        given = files | {"tmin": drawn.tmin, "tmax": drawn.tmax, "loose": 1.0}
+        config = read_config(config_file("recording")) | {"dataset": [{"Recording": given}]}
+        config["objective"] = "*[score_sure=never,steps=final]"
+        results = run(directory, config, plot=False, title="Methods").results
+        return Advice.of(compare(directory, config, results, n_draws, 1))
 
 
 def measure(scenario: str, args) -> dict:
     """Return the advised and the best method of a scenario, and their F1."""
-    problem, true_mm = recording(scenario, 0, args)
-    tried = methods(problem)
-    advice = Advice.of(compare(problem, tried, args.draws, progress=False))
-    advised = advice.standings[0]
-    own = {name: f1(problem, fit, true_mm) for name, fit in advice.comparison.fits.items()}
+    advice = advise(simulated(scenario, 0, args), args.draws)
+    advised, tried = advice.standings[0], list(advice.comparison.fits)
     others = (recording(scenario, 1 + number, args) for number in range(args.recordings))
     scores = pd.DataFrame(
-        {name: f1(other, fit(other), other_mm) for name, fit in tried.items()}
+        {name: f1(other, irmxne.select(other, name), other_mm) for name in tried}
         for other, other_mm in others
     ).mean()
     return {
@@ -39,7 +55,6 @@ def measure(scenario: str, args) -> dict:
         "behind": scores.max() - scores[advised.method],
         "behind, always Auto": scores.max() - scores["Auto"],
         "behind, at random": scores.max() - scores.mean(),
-        "behind, on the recording itself": max(own.values()) - own[advised.method],
     }
 
 

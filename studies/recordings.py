@@ -2,16 +2,16 @@
 
 import argparse
 import warnings
+from functools import partial
 
 import mne
 
 import irmxne
-from irmxne.advice.components import usable_methods
-from irmxne.benchmark.workspace import benchmark_home
+from irmxne import selectors
 from irmxne.problem import Floats, Problem, Selection
 from irmxne.scores.measures import detection
 from irmxne.scores.resampling import Fit
-from irmxne.simulation import SCENARIOS
+from irmxne.simulation import SCENARIOS, Simulation
 
 # The realistic scenarios with focal sources, but for one whose 2,000 trials take 2 GB.
 NAMES = [
@@ -32,19 +32,25 @@ def options(description: str | None, **defaults: int) -> argparse.Namespace:
     return parser.parse_args()
 
 
-def recording(scenario: str, number: int, args: argparse.Namespace) -> tuple[Problem, Floats]:
-    """Return a problem with its trials, and its true positions in mm."""
+def simulated(scenario: str, number: int, args: argparse.Namespace) -> Simulation:
+    """Return a recording whose epochs end with the window."""
     seed = args.seed + 100 * NAMES.index(scenario) + number
     drawn = irmxne.simulate(scenario, seed=seed, n_locations=args.locations)
-    window = drawn.tmin, drawn.tmax
-    epochs = drawn.epochs.crop(None, drawn.tmax + 0.01)
-    problem = Problem.from_mne(epochs, drawn.forward, drawn.noise_cov, *window, loose=1.0)
+    drawn.epochs.crop(None, drawn.tmax + 0.01)
+    return drawn
+
+
+def recording(scenario: str, number: int, args: argparse.Namespace) -> tuple[Problem, Floats]:
+    """Return a problem with its trials, and its true positions in mm."""
+    drawn = simulated(scenario, number, args)
+    problem = Problem.from_mne(drawn.epochs, drawn.forward, None, drawn.tmin, drawn.tmax, 1.0)
     return problem, drawn.truth.positions_mm
 
 
-def methods(problem: Problem) -> dict[str, Fit]:
-    """Return the methods that ``irmxne bench`` tries on a recording."""
-    return usable_methods(benchmark_home(), [], problem)
+def methods() -> dict[str, Fit]:
+    """Return every quick method at its best setting."""
+    best = {name: options for name, options in selectors.BEST.items() if name != "sesame"}
+    return {name: partial(irmxne.select, selector=name, **best[name]) for name in best}
 
 
 def f1(problem: Problem, selection: Selection, true_mm: Floats) -> float:

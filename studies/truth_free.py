@@ -32,7 +32,7 @@ def measure(scenario: str, number: int, args) -> pd.DataFrame:
     # Left in the flipped trials, the response would pass for noise with a method that uses them.
     centred = replace(problem, M=0 * problem.M, trials=problem.trials - problem.M)
     flipped = [centred.averaged(split.signs) for split in splits]
-    for name, fit in methods(problem).items():
+    for name, fit in methods().items():
         selection = fit(problem)
         rows[name] = row = pd.DataFrame(split.scores(fit) for split in splits).mean()
         row["false_sources"] = -np.mean([len(fit(one).estimate.support) for one in flipped])

@@ -43,7 +43,12 @@ img { max-width: 100%; }
 
 
 def write_advice(
-    advice: Advice, name: str, warnings: Sequence[str], subjects_dir: Path | None, folder: Path
+    advice: Advice,
+    name: str,
+    warnings: Sequence[str],
+    subjects_dir: Path | None,
+    folder: Path,
+    command: list[str],
 ) -> None:
     """Write both files, for a recording of this name whose reading gave these warnings."""
     sources = _source_table(advice, subjects_dir)
@@ -53,6 +58,7 @@ def write_advice(
         "headline": sentences.headline(advice),
         "findings": sentences.findings(advice),
         "cautions": cautions,
+        "command": command,
         "delta_mm": advice.comparison.delta_mm,
         "ranking": [asdict(standing) for standing in advice.standings],
         "voters": advice.voters,

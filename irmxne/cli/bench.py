@@ -57,7 +57,8 @@ def run(args: Namespace) -> None:
             if outputs.dashboard:
                 shutil.copyfile(outputs.dashboard, draft / DASHBOARD)
             if advice:
-                write_advice(advice, args.evoked.name, warnings, args.subjects_dir, draft)
+                command = _fit_command(args, advice.standings[0].method)
+                write_advice(advice, args.evoked.name, warnings, args.subjects_dir, draft, command)
                 if outputs.dashboard:
                     lead_dashboard(advice, draft / DASHBOARD)
     if advice:
@@ -85,6 +86,24 @@ def _recording(args: Namespace) -> dict[str, Any]:
         )
     # Each in a list of one, since benchopt reads a value as the choices to sweep.
     return {"noise_cov" if name == "cov" else name: [value] for name, value in given.items()}
+
+
+def _fit_command(args: Namespace, method: str) -> list[str]:
+    """Return the words of the command that runs this method on the user's files."""
+    words = ["irmxne", "fit", str(args.folder / "fit"), f"--selector={method}"]
+    for name, default in _DEFAULTS.items():
+        value, flag = getattr(args, name), f"--{name.replace('_', '-')}"
+        if value == default or name.startswith("truth"):
+            continue
+        if value is None:
+            words.append(f"--no-{name}")
+        elif isinstance(value, dict):
+            words.append(f"{flag}={','.join(f'{kind}={n}' for kind, n in value.items())}")
+        elif isinstance(value, list | tuple):
+            words += [flag, *(f"{x:f}" if isinstance(x, float) else str(x) for x in value)]
+        else:
+            words.append(f"{flag}={value}")
+    return words
 
 
 def _advise(
