@@ -1,3 +1,4 @@
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -10,10 +11,11 @@ from irmxne.benchmark.own_noise import OwnNoise
 from irmxne.benchmark.parameters import Grid, label, values_of
 from irmxne.meeg.frames import FRAMES
 from irmxne.problem import Floats
-from irmxne.recordings.files import read_ica
+from irmxne.recordings.files import locate, read_ica
+from irmxne.recordings.formats import parts_of
 from irmxne.recordings.measured import read_measured
-from irmxne.recordings.position_table import MM_PER_UNIT
 from irmxne.recordings.reading import Inputs
+from irmxne.recordings.tables import MM_PER_UNIT
 
 _own_noise: dict[str, OwnNoise] = {}
 
@@ -35,7 +37,7 @@ class Dataset(FileDataset):
         {
             **{name: [None] for name in ("evoked", "forward", "noise_cov")},
             **ANALYSIS,
-            **{name: [None] for name in ("montage", "ica", "epoch", "draw")},
+            **{name: [None] for name in ("montage", "ica", "epoch", "bads", "band", "draw")},
             **{name: [None] for name in ("truth", "truth_frame", "truth_unit")},
         },
         normalize_parameters,
@@ -57,14 +59,17 @@ class Dataset(FileDataset):
 
     def inputs(self) -> list[Path]:
         data = self.files()[0]
+        with suppress(OSError, ValueError):  # Reading says what is wrong.
+            data = locate(data)
         # Outside FIF, the samples lie beside the file that is named, or inside the folder.
         beside = [file for file in data.parent.glob("*") if file.stem == data.stem]
-        parts = [] if ".fif" in data.name else sorted([*beside, *data.glob("*")])
+        parts = sorted({*beside, *parts_of(data).values(), *data.glob("*")})
         others = [as_path(name) for name in (self.truth_file(), self.ica, self.montage) if name]
         return [*super().inputs(), *parts, *others]
 
     def read(self) -> Inputs:
-        return super().read(montage=self.montage, ica=self.ica, epoch=self.epoch)
+        names = "montage", "ica", "epoch", "bads", "band"
+        return super().read(**{name: getattr(self, name) for name in names})
 
     def true_sources(self, problem: Problem, to_mni: Floats | None) -> TrueSources | None:
         if self.truth_file() is None:

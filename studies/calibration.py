@@ -12,7 +12,7 @@ import numpy as np
 
 import irmxne
 from irmxne.heads.template import with_template
-from irmxne.recordings.files import read_data
+from irmxne.recordings.reading import read_inputs
 from irmxne.scores.measures import match
 from irmxne.simulation import RealNoise, Scenario, Simulation
 
@@ -29,7 +29,9 @@ def noises(eeglab: Path | None) -> Iterator[tuple[str, Callable[..., Simulation]
     yield "Simulated, 102 magnetometers", partial(simulate, "noise-only", sensors="mag")
     yield "Restless, 306 sensors, 10 trials", partial(simulate, RESTLESS)
     if eeglab:
-        raw = read_data(eeglab / "test_raw.set", montage=eeglab / "test_chans.locs")
+        raw = read_inputs(
+            eeglab / "test_raw.set", montage=eeglab / "test_chans.locs", as_saved=True
+        ).data
         yield "Real EEG, 30 channels", partial(RealNoise(*with_template(raw)).inject, n_sources=0)
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from tqdm.auto import tqdm
 
 import irmxne
-from irmxne.recordings.files import read_recording
 from irmxne.recordings.reading import make_problem, read_inputs
 from irmxne.simulation import SCENARIOS
 
@@ -32,14 +31,14 @@ def real_averages(data: Path) -> Iterator[tuple[str, tuple[Any, ...], dict[str, 
     """Yield each recording's name, its evoked, forward and covariance, and its window."""
     for name in ("left-auditory-mag", "right-auditory"):
         forward, noise_cov = data / "sample/sample-meg-fwd.fif", data / "sample/sample-cov.fif"
-        recording = read_recording(data / f"sample/{name}-ave.fif", forward, noise_cov, 0)
+        recording = read_inputs(data / f"sample/{name}-ave.fif", forward, noise_cov, 0)[:3]
         yield name, recording, {"tmin": 0.05, "tmax": 0.167}
     for stem, window in (
         ("sep/sep", {"tmin": 0.018, "tmax": 0.035}),
         ("localize-mi/stimulation", {"tmin": -5e-4, "tmax": 1e-3, "baseline": (None, -1e-3)}),
     ):
         evoked, forward, noise_cov = (data / f"{stem}-{kind}.fif" for kind in ("ave", "fwd", "cov"))
-        yield stem.partition("/")[2], read_recording(evoked, forward, noise_cov), window
+        yield stem.partition("/")[2], read_inputs(evoked, forward, noise_cov)[:3], window
 
 
 def print_real(data: Path, n_channels: int) -> None:

@@ -47,7 +47,11 @@ def normalize_parameters(given: Parameters) -> Parameters:
 
 
 def _normalize(key: str, values: list[Any]) -> list[Any]:
-    if key in ("baseline", "epoch"):
+    if key == "bads":
+        # A list of names is one choice, not several to sweep.
+        lists = [values] if all(isinstance(one, str | int) for one in values) else values
+        return [one and tuple(map(str, as_list(one))) for one in lists]
+    if key in ("baseline", "epoch", "band"):
         # To benchopt [-0.2, 0] is two values to sweep; here it is one pair.
         is_one = len(values) == 2 and all(len(_edges(value)) == 1 for value in values)
         return [_pair(key, value) for value in ([values] if is_one else values)]

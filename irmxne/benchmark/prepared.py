@@ -16,8 +16,9 @@ from irmxne.heads.template import with_template
 from irmxne.meeg.channels import listed, respell
 from irmxne.meeg.frames import Frames
 from irmxne.problem import Problem
-from irmxne.recordings.files import read_data, read_forward
+from irmxne.recordings.files import read_forward
 from irmxne.recordings.opening import absolute
+from irmxne.recordings.reading import read_inputs
 from irmxne.simulation import RealNoise, Simulation
 
 
@@ -75,7 +76,7 @@ def real_noise(
     **options: Any,
 ) -> RealNoise:
     """Return a recording's noise, on the template head if there is no forward."""
-    data = read_data(recording, condition, montage=montage)
+    data = read_inputs(recording, condition=condition, montage=montage, as_saved=True).data
     if bads:
         marked = respell([name.strip() for name in re.split("[,;]", bads)], data.ch_names)
         if unknown := sorted(set(marked) - set(data.ch_names)):

@@ -17,7 +17,8 @@ from irmxne.benchmark import fingerprint
 from irmxne.benchmark.dataset import as_path, normalize_parameters
 from irmxne.benchmark.parameters import Parameters, as_list
 from irmxne.meeg.channels import listed
-from irmxne.recordings.files import Condition, read_evoked
+from irmxne.recordings.conditions import Condition
+from irmxne.recordings.reading import read_inputs
 from irmxne.recordings.study import Visit, choose_task, find_visits
 from irmxne.simulation import write_cohort
 from irmxne.simulation.derivatives import CONDITIONS
@@ -100,7 +101,7 @@ def _check_choices(visits: list[Visit], task: str, given: Parameters) -> None:
 
 
 def _read_average(visit: Visit, task: str, condition: Condition) -> None:
-    read_evoked(visit.evoked(task), condition)
+    read_inputs(visit.evoked(task), condition=condition)
 
 
 def _check_somebody(visits: list[Visit], attempt: Callable[[Visit], object]) -> None:

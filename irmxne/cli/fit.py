@@ -6,29 +6,26 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from irmxne import selectors
 from irmxne.cli.console import collected_warnings
-from irmxne.cli.parser import DEFAULT_SELECTOR, PREPARATION, READING
-from irmxne.cli.recording import read_inputs
+from irmxne.cli.parser import PREPARATION, READING
+from irmxne.cli.recording import method, read_inputs
 from irmxne.localization import localize
 from irmxne.localization.folder import OUTPUTS, PAGE, sha256
+from irmxne.recordings.files import locate
+from irmxne.recordings.formats import parts_of
 from irmxne.storage import check_folder
 
 logger = logging.getLogger(__name__)
-
-# The samples and the events that a header names.
-_COMPANIONS = {".set": [".fdt"], ".vhdr": [".eeg", ".vmrk"]}
 
 
 def run(args: Namespace) -> None:
     """Fit, then write all the outputs or none."""
     check_folder(args.folder, OUTPUTS, args.overwrite)
-    selector = "fixed-ratio" if args.ratio else args.selector or DEFAULT_SELECTOR
-    selectors.get(selector)
-    names = (*PREPARATION, "baseline", "seed", "subjects_dir", *(["ratio"] if args.ratio else []))
+    options = method(args) | {
+        n: getattr(args, n) for n in (*PREPARATION, "baseline", "subjects_dir")
+    }
     with collected_warnings() as warned:
-        inputs = read_inputs(args)._asdict()
-        sources = localize(**inputs, selector=selector, **{n: getattr(args, n) for n in names})
+        sources = localize(**read_inputs(args)._asdict(), **options)
     every_warning = list(dict.fromkeys([*warned, *sources.warnings]))
     sources.record.update(inputs=_checksums(args), warnings=every_warning)
     given = {name: getattr(args, name) for name in READING}
@@ -45,8 +42,8 @@ def run(args: Namespace) -> None:
 
 def _checksums(args: Namespace) -> dict[str, dict[str, str]]:
     files = {name: getattr(args, name) for name in ("evoked", "forward", "cov", "ica", "montage")}
-    for suffix in _COMPANIONS.get(args.evoked.suffix.lower(), ()):
-        files[f"evoked{suffix}"] = args.evoked.with_suffix(suffix)
+    files["evoked"] = recording = locate(args.evoked)
+    files |= {f"evoked{ending}": path for ending, path in parts_of(recording).items()}
     paths = {name: Path(file).absolute() for name, file in files.items() if file}
     return {
         name: {"path": str(path), "sha256": sha256(path)}

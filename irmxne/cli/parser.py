@@ -12,9 +12,9 @@ from irmxne import __version__
 DEFAULT_SELECTOR = "auto"
 # The settings that turn a recording into a problem, named as in Problem.from_mne.
 PREPARATION = {"tmin": None, "tmax": None, "loose": "auto", "depth": 0.9, "rank": None}
-# Those that say what to read, named as in meeg.reading.read_inputs.
+# Those that say what to read, named as in recordings.reading.read_inputs.
 READING: dict[str, Any] = {
-    **dict.fromkeys(("condition", "picks", "montage", "ica", "epoch")),
+    **dict.fromkeys(("condition", "picks", "montage", "ica", "epoch", "bads", "band")),
     "baseline": (None, 0),
 }
 
@@ -22,6 +22,14 @@ READING: dict[str, Any] = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"irmxne: error: {message} (see `{self.prog} --help`)\n")
+
+
+class _Names(argparse.Action):
+    """Gathers names that are given apart, between commas, or with the flag repeated."""
+
+    def __call__(self, _: Any, args: argparse.Namespace, values: Any, flag: Any = None) -> None:
+        names = filter(None, map(str.strip, ",".join(values).split(",")))
+        setattr(args, self.dest, [*(getattr(args, self.dest) or ()), *names])
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -51,6 +59,10 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=_path, metavar="DIR", help="where the outputs go")
     _add_recording(parser, required=True)
+    _add_method(parser)
+
+
+def _add_method(parser: argparse.ArgumentParser) -> None:
     rule = parser.add_mutually_exclusive_group()
     rule.add_argument(
         "--selector",
@@ -118,14 +130,17 @@ def _add_recording(parser: argparse.ArgumentParser, required: bool) -> None:
         "the recording" if required else "your own recording"
     ).add_argument
     file: dict[str, Any] = {"type": _path, "metavar": "FILE"}
-    formats = "averages, epochs or continuous data: FIF, .set, .vhdr, .edf, .bdf or .ds"
+    formats = "averages, epochs or continuous data: any format that MNE reads, or BIDS"
     add("--evoked", required=required, help=formats, **file)
     add("--forward", help="forward solution (-fwd.fif); a template head by default", **file)
-    add("--cov", help="one trial's noise covariance (-cov.fif); optional with epochs", **file)
+    add("--cov", help="one trial's noise covariance (-cov.fif); optional with a baseline", **file)
     add("--condition", help="name, or index from 0, if the file holds several")
     add("--event", dest="condition", metavar="NAME", help="the event to cut continuous data around")
     span: dict[str, Any] = {"nargs": 2, "metavar": ("START", "END")}
     add("--epoch", type=_number, help="limits of those epochs, in s (default: -0.2 0.8)", **span)
+    band = "filter continuous data to this band, in Hz; none leaves an edge open"
+    add("--band", type=_edge, nargs=2, metavar=("LOW", "HIGH"), help=band)
+    add("--bads", nargs="+", action=_Names, metavar="CHANNEL", help="channels to leave out")
     add("--baseline", type=_edge, help="times of noise alone, in s (default: none 0)", **span)
     add("--no-baseline", dest="baseline", action="store_const", help="no time is noise alone")
     add("--montage", type=_montage, help="electrode positions: a file, or a cap as biosemi64")

@@ -3,7 +3,8 @@
 from argparse import Namespace
 from typing import Any
 
-from irmxne.cli.parser import PREPARATION, READING
+from irmxne import selectors
+from irmxne.cli.parser import DEFAULT_SELECTOR, PREPARATION, READING
 from irmxne.problem import Problem
 from irmxne.recordings import reading
 
@@ -17,6 +18,13 @@ def read_problem(args: Namespace) -> Problem:
     """Read the files, then whiten and weight them."""
     options = _named(args, {**READING, **PREPARATION})
     return reading.read_problem(args.evoked, args.forward, args.cov, **options)
+
+
+def method(args: Namespace) -> dict[str, Any]:
+    """Return the keywords of ``localize`` that choose the method. A misspelling raises here."""
+    selector = "fixed-ratio" if args.ratio else args.selector or DEFAULT_SELECTOR
+    selectors.get(selector)
+    return {"selector": selector, "seed": args.seed} | ({"ratio": args.ratio} if args.ratio else {})
 
 
 def _named(args: Namespace, names: dict[str, Any]) -> dict[str, Any]:

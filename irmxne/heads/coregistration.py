@@ -4,10 +4,8 @@ Lengths are in metres. A fit is a 4 x 4 similarity from fsaverage's MRI frame to
 head frame: a rotation, a shift and one scale.
 """
 
-import re
 import shutil
 import warnings
-from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -17,10 +15,12 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans, fit_matched_points
+from scipy.linalg import block_diag
 
 from irmxne.heads.fsaverage import SUBJECT
 from irmxne.meeg.channels import listed
 from irmxne.meeg.compat.private import FSAVERAGE_DIR
+from irmxne.meeg.electrodes import LABELS, known, match_electrodes
 from irmxne.problem import Floats
 
 _SCALP = FSAVERAGE_DIR / "fsaverage-head.fif"
@@ -29,6 +29,15 @@ _LANDMARKS = ("lpa", "nasion", "rpa")
 _WELL_PLACED, _MISPLACED = 0.02, 0.045
 # Head-shape points farther than this from the fitted scalp are slips of the digitiser.
 _STRAY = 0.015
+_MIRRORED = (
+    "The electrodes' positions are the mirror image of their names, so left and right would be "
+    "swapped. Correct the montage, or use the montage '{}'."
+)
+_NOSE_ASSUMED = (
+    "The direction of the nose is assumed, since the positions come with no fiducials and their "
+    "names are those of no known cap: x to the right, y to the nose, z up. EEGLAB and CTF have x "
+    "to the nose, which would turn the sources by 90 degrees. Add Nz, LPA and RPA to the montage."
+)
 
 
 @cache
@@ -40,27 +49,22 @@ def scalp() -> dict:
 def standard_positions(names: Sequence[str] | np.ndarray) -> Floats:
     """Return where electrodes of these 10-05 names lie on fsaverage: (n, 3), NaN for others.
 
-    Case is ignored, and so are the additions of EDF files, as in ``EEG Fp1-REF`` and ``Fc5.``.
     All are NaN unless most names are standard: BioSemi's C3 and A1 are not the 10-05 ones.
     """
-    parts = [re.sub(r"^EEG[\s_-]*|[\s.]", "", name.upper()).partition("-") for name in names]
-    # In a bipolar montage, few channels share what follows the hyphen.
-    reference = Counter(part[2] for part in parts).most_common(1)[0][0] if parts else ""
-    unknown = np.full(3, np.nan)
-    found = [_standard().get(a, unknown) if b == reference else unknown for a, _, b in parts]
-    positions = np.reshape(found, (-1, 3))
-    return positions if 2 * known(positions).sum() > len(names) else np.nan * positions
+    return _namesakes(names, _standard())
 
 
-def known(positions: Floats) -> np.ndarray:
-    """Return which rows hold a position: files mark the others with NaN or zeros."""
-    return np.logical_and(np.isfinite(positions).all(axis=1), positions.any(axis=1))
+def _namesakes(names: Sequence[str] | np.ndarray, places: dict[str, Floats]) -> Floats:
+    label_of, unknown = match_electrodes(names, places), np.full(3, np.nan)
+    label_of = label_of if 2 * len(label_of) > len(names) else {}
+    return np.reshape([places.get(label_of.get(name, ""), unknown) for name in names], (-1, 3))
 
 
 def coregister(info: mne.Info, names: Sequence[str] | np.ndarray, electrodes: Floats) -> Floats:
     """Return the fit of fsaverage to these electrodes and to the points digitised in ``info``.
 
-    The start is given by measured fiducials, else by the electrodes' names, else by a sphere.
+    The start is given by measured fiducials, else by the electrodes' 10-05 names, else by a
+    sphere, which is turned as the names of a known cap say.
     MNE's iterative closest-point fit then refines it.
     """
     dig = [point for point in info["dig"] or () if np.isfinite(point["r"]).all()]
@@ -72,14 +76,22 @@ def coregister(info: mne.Info, names: Sequence[str] | np.ndarray, electrodes: Fl
     if fiducials is not None and len(cap) + len(shape) < 10:
         # Labs choose different points of the ears, so fiducials alone do not give a head's size.
         return fit_matched_points(_fiducials(), fiducials, weights=[1.0, 10.0, 1.0])
+    temp = info.get("temp")
+    label_of = temp.get(LABELS, {}) if isinstance(temp, dict) else {}
+    labels = [str(label_of.get(name, name)) for name in names]
     if fiducials is not None:
         start = _similarity(_fiducials(), fiducials)
+        _check_fiducials(fiducials, _cap_axes(labels, electrodes))
     elif start is None and len(cap) + len(shape) >= 10:
-        start = _by_sphere(np.vstack([cap, shape]))
+        if (axes := _cap_axes(labels, electrodes)) is None:
+            warnings.warn(_NOSE_ASSUMED, RuntimeWarning, stacklevel=2)
+        turn = block_diag(np.eye(3) if axes is None else axes, 1)
+        start = turn @ _by_sphere(np.vstack([cap, shape]) @ turn[:3, :3])
     if start is None:
         raise ValueError(
             "The template head cannot be placed: the recording has no digitised fiducials, head "
-            "shape or electrodes. Add them with set_montage, or give a forward solution."
+            "shape or electrodes. Add them with set_montage, or give a forward solution. KIT's "
+            ".mrk, .elp and .hsp files must lie beside the recording, and be named like it."
         )
     # MNE's fit needs points in metres, near the template: it is given them in the start's frame.
     moved = (apply_trans(np.linalg.inv(start), points) for points in (cap, shape))
@@ -95,17 +107,9 @@ def fit_by_names(names: Sequence[str] | np.ndarray, electrodes: Floats) -> Float
     if (named := known(standard)).sum() < 6:
         return None
     standard, electrodes = standard[named], electrodes[named]
-
-    def errors(points: Floats) -> Floats:
-        back = np.linalg.inv(_similarity(standard, points))
-        return np.linalg.norm(apply_trans(back, points) - standard, axis=1)
-
-    direct, mirrored = errors(electrodes), errors(electrodes * [-1, 1, 1])
+    direct, mirrored = (_errors(standard, electrodes * [side, 1, 1]) for side in (1, -1))
     if np.median(mirrored) < _WELL_PLACED < np.median(direct):
-        raise ValueError(
-            "The electrodes' positions are the mirror image of their names, so left and right "
-            "would be swapped. Correct the montage, or use the montage 'fsaverage_1005'."
-        )
+        raise ValueError(_MIRRORED.format("fsaverage_1005"))
     if (far := direct > _MISPLACED).any():
         warnings.warn(
             f"The electrodes {listed(np.array(names)[named][far])} lie over "
@@ -149,12 +153,61 @@ def _fiducials() -> Floats:
 
 def _measured_fiducials(dig: list[dict]) -> Floats | None:
     points = {p["ident"]: p["r"] for p in dig if p["kind"] == FIFF.FIFFV_POINT_CARDINAL}
-    if len(points) != 3:
-        return None
     fiducials = np.array([points[ident] for ident in sorted(points)], dtype=float)
+    coils = [p["r"] for p in dig if p["kind"] == FIFF.FIFFV_POINT_HPI]
+    if not points and len(coils) == 3 and np.abs(coils)[:, 2].max() < 1e-3:
+        # CTF's three head coils are its fiducials, and so lie in the head frame's plane z = 0.
+        fiducials = np.array(sorted(coils, key=lambda point: point[0]), dtype=float)
+    if len(fiducials) != 3:
+        return None
     # Where a montage has none, MNE makes up three at one distance from the origin.
     distances = np.linalg.norm(fiducials, axis=1)
     return None if np.ptp(distances) <= 1e-3 * distances.max() else fiducials
+
+
+def _errors(standard: Floats, points: Floats) -> Floats:
+    """Return each point's distance from its standard place, after the best similarity."""
+    back = np.linalg.inv(_similarity(standard, points))
+    return np.linalg.norm(apply_trans(back, points) - standard, axis=1)
+
+
+@cache
+def _cap(name: str) -> dict[str, Floats]:
+    montage = mne.channels.make_standard_montage(name)
+    to_head = mne.channels.compute_native_head_t(montage, verbose="error")
+    places = montage.get_positions()["ch_pos"]
+    return dict(zip(places, apply_trans(to_head, [*places.values()]), strict=True))
+
+
+def _cap_axes(labels: list[str], electrodes: Floats) -> Floats | None:
+    """Return the rotation from the head frame to the electrodes', if they are a known cap's."""
+    mirror_of = None
+    for name in ("colin27_1005", *mne.channels.get_builtin_montages()) if len(labels) > 7 else ():
+        if (named := known(places := _namesakes(labels, _cap(name)))).mean() < 0.75:
+            continue
+        places, own = places[named], electrodes[named]
+        # Another cap may number its electrodes alike, but then few are at their places.
+        if np.percentile(_errors(places, own), 75) < _WELL_PLACED:
+            fit = _similarity(places, own)
+            turn = fit[:3, :3] / scale_of(fit)
+            # Programs differ by right angles: the few degrees beyond are the head's own.
+            square = np.round(turn)
+            return square if np.array_equal(square @ square.T, np.eye(3)) else turn
+        if np.percentile(_errors(places, own * [-1, 1, 1]), 75) < _WELL_PLACED:
+            mirror_of = mirror_of or name
+    if mirror_of:
+        raise ValueError(_MIRRORED.format(mirror_of))
+    return None
+
+
+def _check_fiducials(fiducials: Floats, axes: Floats | None) -> None:
+    forwards = fiducials[1] - fiducials[::2].mean(axis=0)
+    if axes is not None and forwards @ axes[:, 1] < np.cos(np.pi / 4) * np.linalg.norm(forwards):
+        message = (
+            "The fiducials put the nose elsewhere than the electrodes' names do, and they are "
+            "followed. Give both in one frame, or leave the fiducials out of the montage."
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
 def _by_sphere(points: Floats) -> Floats:

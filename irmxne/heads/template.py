@@ -16,13 +16,13 @@ from irmxne.heads import fsaverage
 from irmxne.heads.coregistration import (
     coregister,
     fit_by_names,
-    known,
     on_sphere,
     scale_of,
     scalp,
     standard_positions,
 )
-from irmxne.meeg.channels import average_referenced, listed, set_kinds
+from irmxne.meeg.channels import average_referenced, listed
+from irmxne.meeg.electrodes import check_referential, known, set_kinds
 from irmxne.meeg.trials import loaded
 from irmxne.problem import Floats
 
@@ -31,8 +31,8 @@ logger = logging.getLogger(__name__)
 N_LOCATIONS = 5124
 # From a newborn's head to the largest adult's, over fsaverage's.
 _HEAD_SIZES = (0.5, 1.4)
-# The median distance of electrodes from the scalp, past which the head does not fit.
-_POOR_FIT = 0.01
+# The median and the greatest distance of electrodes from the scalp that are accepted.
+_POOR_FIT, _FAR_OFF = 0.01, 0.04
 # The skull takes half of the way from the brain to the skin, up to an adult's thickness.
 _THICKEST_SKULL = 0.007
 # Towards the face and the neck, the model's skin is cut off this far from the brain.
@@ -63,6 +63,7 @@ def with_template(data: Any, n_locations: int = N_LOCATIONS) -> tuple[Any, mne.F
     # Epochs are loaded first, so that they are rejected by the types that their owner gave.
     data = (loaded(data) if isinstance(data, mne.BaseEpochs) else data).copy()
     set_kinds(data)
+    check_referential(data.info)
     fit = _place(data.info)
     if "eeg" in data:
         data = average_referenced(data)
@@ -130,20 +131,29 @@ def _keep_placed(info: mne.Info, names: list[str], positions: Floats) -> None:
         info["chs"][info["ch_names"].index(name)]["loc"][:6] = [*position, 0, 0, 0]
 
 
+def distance_note(points: Floats) -> str:
+    """Say how far electrodes, given in the MRI frame, are from the scalp, and what is accepted."""
+    distances_mm = 1e3 * np.abs(scalp_distances(points))
+    return (
+        f"The electrodes lie {np.median(distances_mm):.0f} mm from the template's scalp in the "
+        f"median and {distances_mm.max():.0f} mm at most; up to {1e3 * _POOR_FIT:.0f} and "
+        f"{1e3 * _FAR_OFF:.0f} mm are accepted. The model projects each onto the scalp."
+    )
+
+
 def _check_fit(names: np.ndarray, points: Floats) -> None:
     distances = np.abs(scalp_distances(points))
-    if (typical := np.median(distances)) > _POOR_FIT:
-        fault = f"The electrodes lie {1e3 * typical:.0f} mm off the template's scalp in the median"
-    elif (far := distances > 4 * _POOR_FIT).any():
-        fault = f"The electrodes {listed(names[far])} lie far off the template's scalp"
-    else:
-        return
-    warnings.warn(f"{fault}: check their positions.", RuntimeWarning, stacklevel=2)
+    if (far := distances > _FAR_OFF).any() or np.median(distances) > _POOR_FIT:
+        which = f"The electrodes {listed(names[far])}" if far.any() else "Most electrodes"
+        message = f"{which} are off the template's scalp: check their positions. "
+        warnings.warn(message + distance_note(points), RuntimeWarning, stacklevel=2)
 
 
 def _forward(info: mne.Info, fit: Floats, n_locations: int) -> mne.Forward:
     """Compute the forward, unless it is the last one: conditions are often fitted in a row."""
-    info = mne.pick_info(info, mne.pick_types(info, meg=True, eeg=True, ref_meg=True))
+    # Reference sensors matter only to CTF's compensation, and MNE has no model of KIT's.
+    rows = mne.pick_types(info, meg=True, eeg=True, ref_meg=bool(info["comps"]))
+    info = mne.pick_info(info, rows)
     key = mne.utils.object_hash([info["chs"], info["dev_head_t"], info["comps"], fit, n_locations])
     if (forward := _last_forward.get(key)) is None:
         _last_forward.clear()

@@ -15,8 +15,6 @@ from irmxne.problem import Indices
 
 MEG_TYPES = ("mag", "grad")
 ELECTRODE_TYPES = ("eeg", "ecog", "seeg", "dbs")
-# EEGLAB and EDF files call every channel EEG.
-_OTHER_KINDS = {"eog": r"[HVLRI]?EOG.*", "ecg": r"E[CK]G.*", "emg": r"EMG.*"}
 
 Recording: TypeAlias = mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw
 
@@ -131,26 +129,6 @@ def average_referenced(recording: Recording) -> Recording:
     if not _unreferenced(info, eeg):
         return recording
     return recording.copy().set_eeg_reference(projection=True, ch_type="eeg", verbose="error")
-
-
-def set_kinds(recording: Recording, labels: dict[str, str] | None = None) -> list[str]:
-    """Retype, in place, the EEG channels that are named as something else; return the others.
-
-    ``labels`` gives channels another name to be judged by, such as that of a montage.
-    """
-    eeg = [recording.ch_names[row] for row in mne.pick_types(recording.info, eeg=True, exclude=())]
-    kinds = {
-        name: kind
-        for name in eeg
-        for kind, pattern in _OTHER_KINDS.items()
-        if re.fullmatch(pattern, (labels or {}).get(name, name), re.IGNORECASE)
-    }
-    # MNE refuses to retype a channel of a projector, which is renormalised without it anyway.
-    projs = recording.info["projs"]
-    kept, projs[:] = projs[:], []
-    recording.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
-    projs[:] = kept
-    return [name for name in eeg if name not in kinds]
 
 
 def listed(names: Iterable[str], most: int = 4) -> str:

@@ -10,6 +10,7 @@ from irmxne.frozen import SharedGain
 from irmxne.limits import check_size, check_trials
 from irmxne.meeg.channels import Channels, listed, match_channels, snapshot
 from irmxne.meeg.checks import check_recording
+from irmxne.meeg.electrodes import check_referential
 from irmxne.meeg.frames import Frames
 from irmxne.meeg.gain import Depth, resolve_depth, weighted_gain
 from irmxne.meeg.orientations import Loose, orient, resolve_loose
@@ -48,6 +49,7 @@ def prepare_problem(
     window, quiet = _window(evoked, tmin, tmax), baseline_samples(evoked, baseline)
     looseness, depth_settings = resolve_loose(forward, loose), resolve_depth(depth)
     channels = match_channels(evoked.info, forward, noise_cov)
+    check_referential(evoked.info, channels.names)
     n_orient = 3 if any(looseness) else 1
     check_size(len(channels.names), forward["nsource"], n_orient, window.stop - window.start)
     _check_forward_shape(forward)

@@ -5,6 +5,7 @@ from numbers import Real
 import mne
 import numpy as np
 
+from irmxne.limits import check_trials
 from irmxne.problem import Baseline, Floats, Indices
 
 # FIF stores times in single precision, which can put a sample a hair beside its round time.
@@ -40,6 +41,8 @@ def baseline_samples(evoked: mne.Evoked, baseline: Baseline) -> slice:
 
 def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Return the epochs with their data in memory. Loading drops bad ones, so it takes a copy."""
+    if not epochs.preload:
+        check_trials(len(epochs.events), len(epochs.ch_names), len(epochs.times))
     with mne.use_log_level("error"):
         epochs = epochs if epochs.preload else epochs.copy().load_data()
     if not len(epochs):

@@ -30,6 +30,14 @@ _KINDS = {
 _FORWARD_SIZE = FIFF.FIFF_MNE_SOURCE_SPACE_NPOINTS, FIFF.FIFFB_MNE_FORWARD_SOLUTION
 
 
+def is_fif(path: Path) -> bool:
+    """Return whether a file is FIF by its name or by its first tag."""
+    if path.is_dir() or path.suffix.lower() in (".fif", ".gz"):
+        return path.is_file()
+    with path.open("rb") as file:
+        return file.read(8) == struct.pack(">ii", FIFF.FIFF_FILE_ID, FIFF.FIFFT_ID_STRUCT)
+
+
 def identify(path: Path, expected: str) -> str:
     """Return what the file holds; refuse one that is not FIF, not whole or too large."""
     try:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from irmxne.meeg.frames import FRAMES, Frames
 from irmxne.problem import Floats, Problem
-from irmxne.recordings.position_table import MM_PER_UNIT, read_position_table
+from irmxne.recordings.tables import MM_PER_UNIT, read_table
 
 # A point in the brain is nearer than this to the cortex.
 MAX_GAP_MM = 20.0
@@ -51,8 +51,8 @@ def read_measured(
         positions, unit = _read_dipoles_mm(path), "mm"
         frame = _stated("frame", frame or "head", set(), FRAMES, path)
     else:
-        table = read_position_table(path, frame)
-        positions = _of_condition(table.positions, table.conditions, origin.evoked.comment, path)
+        table = read_table(path, frame)
+        positions = _of_condition(table.positions, table.labels, origin.evoked.comment, path)
         frame = _stated("frame", frame, table.frames, FRAMES, path)
         unit = _stated("unit", unit, table.units, MM_PER_UNIT, path)
     frames = replace(Frames.of(origin.forward), mri_to_mni=to_mni)
@@ -84,9 +84,11 @@ def _read_dipoles_mm(path: Path) -> Floats:
     return positions
 
 
-def _of_condition(positions: Floats, names: list[str] | None, condition: str, path: Path) -> Floats:
-    if names is None or not any(names):
+def _of_condition(positions: Floats, names: list[str], condition: str, path: Path) -> Floats:
+    if not any(names):
         return positions
+    if not all(names):
+        raise ValueError(f"The first row of '{path}' has no condition, and others do: give it one.")
     if not any(own := [name.casefold() == str(condition).casefold() for name in names]):
         raise ValueError(
             f"'{path}' has no row for the condition {condition!r}, only for "

@@ -1,50 +1,72 @@
-"""Give the channels of other programs' files their kinds and their positions."""
+"""Give the channels of a recording their kinds and their positions."""
 
-import logging
+import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 import mne
+import numpy as np
 
-from irmxne.meeg.channels import Recording, listed, respell, set_kinds
+from irmxne.meeg.channels import Recording, listed
+from irmxne.meeg.electrodes import LABELS, check_referential, match_electrodes, set_kinds
 from irmxne.recordings.opening import FileName, existing, reading
-
-logger = logging.getLogger(__name__)
+from irmxne.recordings.tables import MM_PER_UNIT, has_headings, read_lines, read_table
 
 Montage: TypeAlias = FileName | mne.channels.DigMontage | None
 
+_FIDUCIALS = {
+    "nasion": ("nz", "nas", "nasion", "fidnz"),
+    "lpa": ("lpa", "fidt9"),
+    "rpa": ("rpa", "fidt10"),
+}
+
 
 def with_montage(recording: Recording, montage: Montage = None) -> Recording:
-    """Return a copy with its electrodes placed, and EOG, ECG and EMG channels known by name.
+    """Return a copy with its electrodes placed, and its other channels known by their names.
 
     Parameters
     ----------
     recording : mne.Evoked, mne.Epochs or mne.io.Raw
         Its channels keep their names.
     montage : path, str or mne.channels.DigMontage, optional
-        A file that :func:`mne.channels.read_custom_montage` reads, or one of MNE's standard
-        montages by name. Electrodes are matched by name. A file that shares no name with the data
-        and has a row for each channel is matched in order, as EEGLAB does.
+        A table of names and positions, a file that :func:`mne.channels.read_custom_montage`
+        reads, or one of MNE's standard montages by name. Electrodes are matched by name. A file
+        that shares no name with the data and has a row for each channel is matched in order, as
+        EEGLAB does, with a warning.
     """
     recording = recording.copy()
-    eeg = [recording.ch_names[row] for row in mne.pick_types(recording.info, eeg=True, exclude=())]
     if montage is None:
         set_kinds(recording)
         return recording
     positions, has_order = _read(montage)
-    labels, names = positions.ch_names, respell(positions.ch_names, recording.ch_names)
-    if has_order and set(names).isdisjoint(eeg):
-        names = next((own for own in (eeg, recording.ch_names) if len(own) == len(labels)), names)
-        logger.info("The montage shares no name with the data: matching its rows in order")
-    label_of = dict(zip(names, labels, strict=True))
-    eeg = set_kinds(recording, label_of)
-    if missing := [n for n in eeg if n not in label_of and n not in recording.info["bads"]]:
+    labels, every = positions.ch_names, recording.ch_names
+    eeg = [every[row] for row in mne.pick_types(recording.info, eeg=True, exclude=())]
+    label_of = match_electrodes(every, labels)
+    if has_order and label_of.keys().isdisjoint(eeg):
+        for names in (own for own in (every, eeg) if len(own) == len(labels)):
+            label_of = dict(zip(names, labels, strict=True))
+            warnings.warn(
+                f"The montage shares no name with the data, so its rows are matched in order: "
+                f"{names[0]} is taken for {labels[0]}, {names[-1]} for {labels[-1]}. If that is "
+                "not the channels' order, give the montage their names.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+    name_of = {label: name for name, label in label_of.items()}
+    positions.ch_names = [name_of.get(label, label) for label in labels]
+    recording.set_montage(positions, on_missing="ignore", verbose="error")
+    recording.info["temp"] = {LABELS: label_of}
+    good = [name for name in set_kinds(recording, label_of) if name not in recording.info["bads"]]
+    check_referential(recording.info)
+    # The template head places a few by their names, or leaves them out with a warning.
+    if 4 * len(missing := [name for name in good if name not in label_of]) > len(good):
         raise ValueError(
             f"The montage has no position for {listed(missing)}: it has {len(labels)} electrodes "
-            f"({listed(labels)}), and the data have {len(eeg)}. Give the montage of this cap, "
-            "or mark those channels as bad."
+            f"({listed(labels)}), and the data have {len(good)}. Give the montage of this cap, "
+            "or mark those channels as bad (--bads)."
         )
-    positions.ch_names = list(names)
-    return recording.set_montage(positions, on_missing="ignore", verbose="error")
+    return recording
 
 
 def _read(montage: FileName | mne.channels.DigMontage) -> tuple[mne.channels.DigMontage, bool]:
@@ -57,5 +79,26 @@ def _read(montage: FileName | mne.channels.DigMontage) -> tuple[mne.channels.Dig
     if name := standard.get(str(montage).lower()):
         return mne.channels.make_standard_montage(name), False
     path = existing(montage, f"electrode positions, or one of {', '.join(standard)}")
-    with reading(path, "electrode positions"):
-        return mne.channels.read_custom_montage(path), True
+    suffix = path.suffix.lower()
+    if suffix in (".csv", ".tsv") or (suffix in (".txt", ".xyz") and has_headings(path)):
+        return _of_table(path), True
+    with reading(path, "electrode positions"), TemporaryDirectory() as folder:
+        # MNE's readers take neither an upper-case ending, a byte-order mark nor an empty line.
+        text = "".join(f"{line}\n" for line in read_lines(path) if line.strip())
+        (tidy := Path(folder, f"montage{suffix}")).write_text(text, encoding="utf-8")
+        return mne.channels.read_custom_montage(tidy), True
+
+
+def _of_table(path: Path) -> mne.channels.DigMontage:
+    table = read_table(path, electrodes=True)
+    # A unit that is not stated follows from the size of the head.
+    metres = MM_PER_UNIT.get(min(table.units, default="m"), 1e3) / 1e3
+    places = dict(zip(table.labels, metres * table.positions, strict=True))
+    if len(places) < len(table.labels) or len(table.units) > 1:
+        twice = listed(name for name in places if table.labels.count(name) > 1)
+        fault = "has several units" if len(table.units) > 1 else f"names {twice} more than once"
+        raise ValueError(f"'{path}' {fault}: give each electrode one row, all in one unit.")
+    marks = {key: name for key, own in _FIDUCIALS.items() for name in places if name.lower() in own}
+    fiducials = {key: places.pop(name) for key, name in marks.items()} if len(marks) == 3 else {}
+    is_whole = np.isfinite([*fiducials.values()]).all()
+    return mne.channels.make_dig_montage(places, **(fiducials if is_whole else {}))

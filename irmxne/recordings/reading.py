@@ -1,18 +1,23 @@
 """From a recording's files to a problem, with or without a forward solution."""
 
 import logging
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
 
-from irmxne.meeg.channels import average_referenced
+from irmxne.meeg.channels import Recording, average_referenced, listed, respell
+from irmxne.meeg.electrodes import match_electrodes
 from irmxne.meeg.prepare import prepare_problem
-from irmxne.meeg.trials import baseline_covariance, baseline_samples, loaded
+from irmxne.meeg.trials import baseline_samples, loaded
 from irmxne.problem import Baseline, Problem
-from irmxne.recordings.conditions import EPOCH_TMAX, EPOCH_TMIN, Condition, make_epochs
-from irmxne.recordings.files import read_cov, read_data, read_forward, read_ica, read_response
+from irmxne.recordings._fif import EPOCHS, is_fif
+from irmxne.recordings.conditions import Condition, choose, choose_epochs
+from irmxne.recordings.events import chosen_onsets, make_epochs
+from irmxne.recordings.files import locate, open_recording, read_cov, read_forward, read_ica
 from irmxne.recordings.montage import Montage, with_montage
-from irmxne.recordings.opening import FileName, absolute
+from irmxne.recordings.opening import FileName, reading
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +27,7 @@ _SETTINGS = ("tmin", "tmax", "loose", "depth", "rank")
 class Inputs(NamedTuple):
     """What the files hold; None for a file that was not given."""
 
-    data: mne.Evoked | mne.BaseEpochs
+    data: Recording
     forward: mne.Forward | None
     noise_cov: mne.Covariance | None
     ica: Any
@@ -59,16 +64,21 @@ def read_inputs(
     ica: FileName | None = None,
     epoch: tuple[float, float] | None = None,
     baseline: Baseline = (None, 0),
+    bads: Sequence[str] | None = None,
+    band: tuple[float | None, float | None] | None = None,
+    as_saved: bool = False,
 ) -> Inputs:
     """Read the response to one condition, and the other files that its fit needs.
 
     Parameters
     ----------
     evoked : path
-        Averages, epochs or continuous data.
+        Averages, epochs or continuous data in a format that MNE reads, or a BIDS recording.
     forward, noise_cov, ica : path, optional
     condition : str or int, optional
-        For continuous data, the event to make epochs around.
+        A name, or an index from 0; needed if the file holds several. A tag such as ``"audio"``
+        pools the epochs ``"audio/left"`` and ``"audio/right"``, or chooses the average that
+        pooled them. For continuous data, the event to make epochs around.
     picks : str, optional
         The one type of sensor to keep.
     montage : path or str, optional
@@ -76,43 +86,48 @@ def read_inputs(
         The limits of the epochs that are made from continuous data, in seconds.
     baseline : (start, end) or None
         The times that hold noise alone. Epochs made here are corrected over them.
+    bads : list of str, optional
+        Channels to leave out, besides those that the file marks.
+    band : (low, high), optional
+        The band, in Hz, that continuous data are filtered to; None leaves an edge open.
+    as_saved : bool
+        Leave continuous data uncut, and keep all the epochs if no condition is given.
     """
-    path = absolute(evoked)
+    path = locate(evoked)
     logger.info("Reading %s", path.name)
-    data = read_data(path, condition, montage=montage)
-    covariance = None if noise_cov is None else read_cov(noise_cov)
-    # Only a FIF file of epochs or averages can have been given its reference in MNE.
-    needs_reference = ".fif" not in path.name.lower()
-    if isinstance(data, mne.io.BaseRaw):
-        data, needs_reference = (
-            make_epochs(data, condition, *epoch or (EPOCH_TMIN, EPOCH_TMAX)),
-            True,
-        )
+    data = open_recording(path, condition)
+    if not (is_raw := isinstance(data, mne.io.BaseRaw)):
+        if epoch is not None or band is not None:
+            what = "band" if epoch is None else "limits of the epochs"
+            raise ValueError(f"'{path}' is not continuous data: leave out the {what}.")
+        data = _of_condition(data, condition, path, pool=as_saved)
+    data = _with_bads(data, bads or (), path)
+    if montage is not None or not is_fif(path):
+        data = with_montage(data, montage)
+    others = [
+        None if file is None else read(file)
+        for read, file in ((read_forward, forward), (read_cov, noise_cov), (read_ica, ica))
+    ]
+    if band is not None:
+        _filter(data, *band)
+    if is_raw and not as_saved:
+        data = make_epochs(data, condition, *epoch or ())
         if baseline is not None and len(times := data.times[baseline_samples(data, baseline)]):
             data.apply_baseline((times[0], baseline[1]), verbose="error")
-    elif epoch is not None:
-        raise ValueError(f"'{path}' is not continuous data: leave out the limits of the epochs.")
-    elif isinstance(data, mne.Evoked):
-        if covariance is None:
-            raise ValueError(
-                f"'{path}' holds averages, which need a noise covariance: "
-                "give a -cov.fif file, or an -epo.fif file in place of both."
-            )
-    elif condition is None:
-        if len(data.event_id) > 1:
-            data = read_response(path, montage=montage)  # which asks for a condition
-    elif covariance is None:
-        # The noise is that of every condition, so that all are fitted on one scale.
-        everything = read_data(path, montage=montage)
-        covariance = baseline_covariance(everything, baseline_samples(everything, baseline))
     if picks is not None:
         _pick(data, picks, path)
-    return Inputs(
-        average_referenced(data) if needs_reference else data,
-        None if forward is None else read_forward(forward),
-        covariance,
-        None if ica is None else read_ica(ica),
-    )
+    # Only a FIF file of epochs or averages can have been given its reference in MNE.
+    if (is_raw or not is_fif(path)) and not as_saved:
+        data = average_referenced(data)
+    return Inputs(data, *others)
+
+
+def condition_names(file: FileName) -> list[str]:
+    """Return the conditions of averages or epochs. Continuous data raise, with their events."""
+    data = open_recording(locate(file))
+    if isinstance(data, dict):
+        return [average.comment or "" for average in data.values()]
+    return [*(chosen_onsets(data, None) if isinstance(data, mne.io.BaseRaw) else data.event_id)]
 
 
 def make_problem(
@@ -150,3 +165,34 @@ def _pick(data: mne.Evoked | mne.BaseEpochs, picks: str, path: FileName) -> None
             f"'{path}' has no {picks} channel, only {', '.join(present)}: change picks."
         )
     data.pick(picks, verbose="error")
+
+
+def _of_condition(data: Any, condition: Condition, path: Path, pool: bool) -> Recording:
+    if isinstance(data, dict):
+        return data[choose({i: one.comment or "" for i, one in data.items()}, condition, path)]
+    name = None if pool and condition is None else choose_epochs(data, condition, path)
+    with reading(path, EPOCHS):
+        if not len(chosen := data if name is None else data[name]):
+            raise ValueError(f"no epoch is left in condition {name!r}: choose another.")
+        return loaded(chosen)
+
+
+def _with_bads(data: Recording, bads: Sequence[str], path: Path) -> Recording:
+    names = respell(bads, data.ch_names)
+    name_of = {label: name for name, label in match_electrodes(data.ch_names, names).items()}
+    if unknown := [name for name in names if name not in name_of]:
+        raise ValueError(
+            f"'{path}' has no channel {listed(unknown)} to mark as bad. Its channels are "
+            f"{listed(data.ch_names, 40)}."
+        )
+    data.info["bads"] = [*dict.fromkeys([*data.info["bads"], *map(name_of.get, names)])]
+    return data
+
+
+def _filter(raw: mne.io.BaseRaw, low: float | None, high: float | None) -> None:
+    nyquist = raw.info["sfreq"] / 2
+    # MNE would take a reversed band for one to stop.
+    if not 0 <= (low or 0) < (nyquist * 0.999 if high is None else high) < nyquist:
+        raise ValueError(f"The band {low} to {high} Hz must rise, between 0 and {nyquist:g} Hz.")
+    logger.info("Filtering")
+    raw.load_data(verbose="warning").filter(low or None, high, verbose="warning")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import mne
 
-from irmxne.recordings.files import read_recording
+from irmxne.recordings.reading import read_inputs
 
 AVERAGES = {"55 trials": "left-auditory-mag-ave.fif", "6 trials": "right-auditory-ave.fif"}
 WINDOW_S = 0.05, 0.167
@@ -19,5 +19,5 @@ def files(folder: Path, average: str) -> list[Path]:
 
 def read(folder: Path, average: str) -> Recording:
     """Return one average's MEG channels, with the forward and the covariance."""
-    evoked, forward, noise_cov = read_recording(*files(folder, average))
+    evoked, forward, noise_cov = read_inputs(*files(folder, average))[:3]
     return evoked.pick("meg").apply_proj(verbose="error"), forward, noise_cov

@@ -11,7 +11,7 @@ from benchmarking import add_solver, copy_benchmark, last, notes, run_rows
 import irmxne
 from irmxne.benchmark import fingerprint
 from irmxne.cli import main
-from irmxne.recordings.files import read_recording
+from irmxne.recordings.reading import read_inputs
 from irmxne.simulation import write_cohort
 
 WINDOW = {"tmin": 0.08, "tmax": 0.15, "rank": "info"}
@@ -44,7 +44,7 @@ def files_of(root, subject="sub-01"):
 
 def test_a_recording_under_awkward_names(folder, root, monkeypatch):
     files = files_of(root)
-    problem = irmxne.Problem.from_mne(*read_recording(*files.values(), TONE), **WINDOW)
+    problem = irmxne.Problem.from_mne(*read_inputs(*files.values(), TONE)[:3], **WINDOW)
     evoked = mne.read_evokeds(files["evoked"], TONE, verbose="error")
     evoked.comment = "</script><b>=1+1"
     evoked.save(root / "<script>'é-ave.fif", verbose="error")
@@ -72,7 +72,7 @@ def test_bench_and_fit_agree_on_the_same_files_and_seed(folder, root, tmp_path):
     assert not main(["fit", str(tmp_path / "fit"), *flags, "--selector=spatial-cv", "--seed=5"])
     result = json.loads((tmp_path / "fit" / "fit.json").read_text())["result"]
     assert (result["ratio"], result["n_sources"]) == (pytest.approx(row.ratio), row.n_sources)
-    problem = irmxne.Problem.from_mne(*read_recording(*files.values(), TONE), **WINDOW)
+    problem = irmxne.Problem.from_mne(*read_inputs(*files.values(), TONE)[:3], **WINDOW)
     curve = irmxne.select(problem, "spatial-cv", seed=5).criterion
     np.testing.assert_allclose(row.criterion_curve, curve, rtol=1e-4)
 

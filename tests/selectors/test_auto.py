@@ -7,7 +7,7 @@ import pytest
 from problems import assert_close
 
 import irmxne
-from irmxne.recordings.files import read_recording
+from irmxne.recordings.reading import read_inputs
 from irmxne.scores.measures import detection, match
 from studies import windows
 
@@ -224,7 +224,7 @@ def test_a_peak_is_the_true_one_in_any_window_that_holds_it():
 def test_an_implanted_source_is_found_at_its_measured_place(sample_dir, baseline, warns):
     files = (sample_dir.parent / f"localize-mi/stimulation-{k}.fif" for k in ("ave", "fwd", "cov"))
     with warnings.catch_warnings(action="ignore"):
-        problem = irmxne.Problem.from_mne(*read_recording(*files), baseline=baseline)
+        problem = irmxne.Problem.from_mne(*read_inputs(*files)[:3], baseline=baseline)
         selection = irmxne.select(problem)
     (found,) = problem.positions_mm[selection.estimate.support]
     assert np.linalg.norm(found - [34.775, -3.36, 39.735]) < min(10, *selection.radius_mm)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import irmxne
-from irmxne.recordings.files import read_data
+from irmxne.recordings.reading import read_inputs
 from irmxne.rivals import alternating_projection
 from irmxne.simulation import RealNoise
 
@@ -195,7 +195,9 @@ def eeglab(sample_dir):
     folder = sample_dir.parent / "eeglab"
     if not folder.is_dir():
         pytest.skip(f"no recording in {folder}")
-    raw = read_data(folder / "test_raw.set", montage=folder / "test_chans.locs").load_data()
+    raw = read_inputs(
+        folder / "test_raw.set", montage=folder / "test_chans.locs", as_saved=True
+    ).data.load_data()
     sphere = mne.make_sphere_model("auto", "auto", raw.info)
     src = mne.setup_volume_source_space(pos=7.0, sphere=sphere)
     return raw, mne.make_forward_solution(raw.info, None, src, sphere)

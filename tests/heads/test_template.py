@@ -1,7 +1,6 @@
 """The template head: where it is put, and its forward model against MNE's on other heads."""
 
 import warnings
-from itertools import pairwise
 
 import mne
 import numpy as np
@@ -44,8 +43,8 @@ def test_names_alone_place_the_electrodes(spell):
 
 
 def test_eog_unknown_names_and_any_reference():
-    evoked = recording([*NAMES, "HEOG", "GSR"]).set_eeg_reference(["Cz"], verbose="error")
-    with pytest.warns(RuntimeWarning, match="Left out.*: GSR"):
+    evoked = recording([*NAMES, "HEOG", "Aux"]).set_eeg_reference(["Cz"], verbose="error")
+    with pytest.warns(RuntimeWarning, match="Left out.*: Aux"):
         prepared, forward = with_template(evoked, n_locations=100)
     assert forward.ch_names == NAMES == prepared.info["projs"][0]["data"]["col_names"]
     assert not evoked.info["projs"] + evoked.info["bads"]
@@ -93,9 +92,8 @@ def test_an_electrode_without_a_position_takes_that_of_its_name():
     [
         NUMBERS,
         mne.channels.make_standard_montage("biosemi128").ch_names,
-        [f"{a}-{b}" for a, b in pairwise(NAMES)],
     ],
-    ids=["numbered", "biosemi128", "bipolar"],
+    ids=["numbered", "biosemi128"],
 )
 def test_other_names_need_a_montage(names):
     with pytest.raises(ValueError, match="Give a montage"):

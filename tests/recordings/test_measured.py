@@ -10,7 +10,7 @@ from small_recording import simulation
 
 import irmxne
 from irmxne.recordings.measured import read_measured
-from irmxne.recordings.position_table import read_position_table
+from irmxne.recordings.tables import read_table
 
 POSITIONS = [[34.775, -3.36, 39.735], [-50.0, 12.0, 0.5]]
 
@@ -48,7 +48,7 @@ def write(folder, positions, header="x,y,z"):
 )
 def test_a_table_reads_the_same_however_it_was_saved(text, encoding, tmp_path):
     (file := tmp_path / "truth.csv").write_bytes(text.encode(encoding))
-    assert read_position_table(file).positions.tolist() == POSITIONS
+    assert read_table(file).positions.tolist() == POSITIONS
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_table_reads_the_same_however_it_was_saved(text, encoding, tmp_path):
 def test_an_ambiguous_table_is_refused(text, message, tmp_path):
     (file := tmp_path / "truth.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
-        read_position_table(file)
+        read_table(file)
 
 
 @pytest.mark.filterwarnings("error")

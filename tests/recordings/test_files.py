@@ -10,7 +10,8 @@ from mne.io.constants import FIFF
 from numpy.testing import assert_allclose, assert_array_equal
 
 from irmxne.limits import MAX_LOCATIONS
-from irmxne.recordings.files import read_cov, read_evoked, read_forward, read_recording
+from irmxne.recordings.files import read_cov, read_forward
+from irmxne.recordings.reading import read_inputs
 
 EVENTS = {"audio/left": 1, "audio/right": 2, "=1+1": 3}
 
@@ -43,6 +44,11 @@ def folder(epochs, tmp_path_factory):
             mne.compute_covariance(corrected, tmax=0).save(folder / f"x-cov.{ending}")
             corrected.save(folder / f"x-epo.{ending}", fmt="double")
     return folder
+
+
+def read_evoked(file, condition=None):
+    data = read_inputs(file, condition=condition).data
+    return data if isinstance(data, mne.Evoked) else data.average()
 
 
 def write_conditions(path, epochs, names):
@@ -110,15 +116,13 @@ def test_nan_stays_in_its_bad_channel(tmp_path, epochs):
 @pytest.mark.parametrize("ending", ["fif", "fif.gz"])
 def test_epochs_stand_in_for_evoked_and_covariance(folder, ending):
     epo, fwd = folder / f"x-epo.{ending}", folder / f"x-fwd.{ending}"
-    evoked, forward, noise_cov = read_recording(epo, fwd, condition="=1+1")
-    assert (evoked.nave, forward["nsource"]) == (10, 3)
+    trials, forward, noise_cov, _ = read_inputs(epo, fwd, epo, "=1+1")
+    assert (len(trials), forward["nsource"]) == (10, 3)
     assert_allclose(noise_cov.data, read_cov(folder / f"x-cov.{ending}").data, atol=1e-20)
-    assert_array_equal(read_cov(epo).data, noise_cov.data)
+    assert read_inputs(epo, condition="=1+1").noise_cov is None
 
 
-def test_noise_is_never_guessed(folder, epochs, tmp_path):
-    with pytest.raises(ValueError, match="need a noise covariance"):
-        read_recording(folder / "x-ave.fif", folder / "x-fwd.fif", condition=0)
+def test_noise_is_never_guessed(epochs, tmp_path):
     epochs.copy().crop(0).save(tmp_path / "late-epo.fif")
     with pytest.raises(ValueError, match="no baseline"):
         read_cov(tmp_path / "late-epo.fif")
@@ -135,13 +139,13 @@ def test_awkward_paths(folder, tmp_path, monkeypatch, name):
     given = [f"{name} {kind}.fif" for kind in ("ave", "fwd", "cov")]
     for kind, file in zip(("ave", "fwd", "cov"), given, strict=True):
         shutil.copy(folder / f"x-{kind}.fif", file.removeprefix("~/"))
-    evoked, forward, noise_cov = read_recording(*given, condition=0)
+    evoked, forward, noise_cov, _ = read_inputs(*given, condition=0)
     assert evoked.ch_names == forward.ch_names == noise_cov.ch_names
 
 
 READERS = {
     "ave": (lambda file: read_evoked(file, 0), "evoked data"),
-    "epo": (lambda file: read_evoked(file, 0), "evoked data or epochs"),
+    "epo": (lambda file: read_evoked(file, 0), "evoked data"),
     "fwd": (read_forward, "a forward solution"),
     "cov": (read_cov, "a noise covariance"),
 }
@@ -217,7 +221,7 @@ def test_whole_files_of_other_kinds_are_named_for_what_they_are(sample_dir):
 
 def test_real_files_equal_mnes_reading(sample_dir, recordings):
     names = ("left-auditory-mag-ave.fif", "sample-meg-fwd.fif", "sample-cov.fif")
-    evoked, forward, noise_cov = read_recording(*(sample_dir / name for name in names))
+    evoked, forward, noise_cov, _ = read_inputs(*(sample_dir / name for name in names))
     expected = recordings["left"]
     assert_allclose(evoked.data, expected[0].data, atol=1e-19)
     assert_array_equal(forward["sol"]["data"], expected[1]["sol"]["data"])

@@ -6,8 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from irmxne.meeg.channels import average_referenced
-from irmxne.recordings.files import make_epochs, read_data, read_evoked, read_response
+from irmxne.recordings.events import make_epochs
 from irmxne.recordings.montage import with_montage
+from irmxne.recordings.reading import read_inputs
 
 NAMES = ["Fz", "Cz", "Pz", "C3", "C4", "Oz", "VEOG"]
 ONSETS = {"tone/low": [100, 500, 900], "tone/high": [300, 700], "press": [1100]}
@@ -28,6 +29,14 @@ def write(raw, path):
     else:
         raw.export(path, verbose="error")
     return path
+
+
+def read_data(file, **options):
+    return read_inputs(file, as_saved=True, **options).data
+
+
+def read_response(file, condition=None, **options):
+    return read_inputs(file, condition=condition, **options).data
 
 
 def cut(raw, samples):
@@ -64,14 +73,14 @@ def test_brainvision_data_that_end_before_their_markers_are_refused(raw, tmp_pat
     samples.write_bytes(whole[: len(whole) * 1090 // 1400])
     assert read_data(path).n_times == 1090
     samples.write_bytes(whole[: len(whole) // 2])
-    with pytest.raises(ValueError, match=r"x\.vhdr' is cut short"):
+    with pytest.raises(ValueError, match=r"x\.vhdr': it is cut short"):
         read_data(path)
 
 
 def test_the_samples_file_stands_for_its_header(raw, tmp_path):
     write(raw, tmp_path / "x.vhdr")
     assert read_data(tmp_path / "x.eeg").ch_names == NAMES
-    with pytest.raises(FileNotFoundError, match=r"y\.set'; expected EEGLAB"):
+    with pytest.raises(FileNotFoundError, match=r"no file .*y\.fdt"):
         read_data(tmp_path / "y.fdt")
 
 
@@ -120,7 +129,7 @@ def test_a_positions_file_is_matched_by_name_or_else_by_order(raw, tmp_path):
     assert first.get_channel_types() == second.get_channel_types() == ["eeg"] * 6 + ["eog"]
     assert_allclose(*([ch["loc"][:3] for ch in each.info["chs"][:6]] for each in (first, second)))
     assert first.info["chs"][3]["loc"][0] < -0.05
-    for file, montage in ((named, short), (numbered, short), (numbered, "biosemi16")):
+    for file, montage in ((numbered, short), (numbered, "biosemi16")):
         with pytest.raises(ValueError, match=r"no position for (Fz|EEG 000)"):
             read_data(file, montage=montage)
     with pytest.raises(FileNotFoundError, match=r"or one of .*biosemi64"):
@@ -132,10 +141,10 @@ def test_a_pooled_average_is_chosen_by_its_tag(raw, tmp_path):
     low, high = epochs["low"].average(), epochs["high"].average()
     contrast = mne.combine_evoked([epochs.average(), high], [1, -1])
     mne.write_evokeds(tmp_path / "a-ave.fif", [low, contrast, epochs.average()], verbose="error")
-    assert [read_evoked(tmp_path / "a-ave.fif", tag).nave for tag in ("tone", "low")] == [5, 3]
+    assert [read_response(tmp_path / "a-ave.fif", tag).nave for tag in ("tone", "low")] == [5, 3]
     mne.write_evokeds(tmp_path / "b-ave.fif", [low, high])
     with pytest.raises(ValueError, match="no condition 'tone'"):
-        read_evoked(tmp_path / "b-ave.fif", "tone")
+        read_response(tmp_path / "b-ave.fif", "tone")
 
 
 @pytest.mark.parametrize("reference", [[], ["Cz"], "average"])

@@ -1,0 +1,58 @@
+"""What MNE's reader misses in EDF and BDF files: that they are cut short, or paused.
+
+B. Kemp and J. Olivan (2003). European data format 'plus' (EDF+). Clin. Neurophysiol. 114, 1755.
+"""
+
+import re
+from pathlib import Path
+
+import mne
+import numpy as np
+
+# A time-stamped annotation list: onset, duration and texts.
+_TAL = re.compile(r"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\0]*)")
+
+
+def _header(path: Path) -> bytes:
+    with path.open("rb") as file:
+        start = file.read(256).replace(b"\0", b" ")
+        return start + file.read(256 * int(start[252:])).replace(b"\0", b" ")
+
+
+def stated_duration(path: Path) -> float:
+    """Return the seconds that a whole file holds at least; negative if its header does not say."""
+    header = _header(path)
+    return (float(header[236:244]) - 0.5) * float(header[244:252])
+
+
+def is_paused(path: Path) -> bool:
+    """Return whether the header allows gaps between the records."""
+    return _header(path)[193:197] == b"DF+D"
+
+
+def annotations_without_pauses(path: Path, sfreq: float) -> mne.Annotations:
+    """Return the annotations on the time axis of the joined records, with a boundary at each gap.
+
+    An event during a pause is put just before the boundary, so that its epoch is dropped for it.
+    """
+    header = _header(path)
+    n, seconds = int(header[252:256]), float(header[244:252])
+    labels = np.frombuffer(header, "S16", n, 256)
+    sizes = np.frombuffer(header, "S8", n, 256 + 216 * n).astype(int) * (2 + (header[0] == 255))
+    is_text = np.repeat([b"DF Annotations" in label for label in labels], sizes)
+    body = np.memmap(path, np.uint8, "r", len(header))
+    records = body[: len(body) - len(body) % sizes.sum()].reshape(-1, sizes.sum())[:, is_text]
+    lists = [_TAL.findall(record.tobytes().decode(errors="replace")) for record in records]
+    # The first onset in a record is the record's own.
+    starts = np.array([float(found[0][0]) for found in lists])
+    gaps = np.flatnonzero(np.abs(np.diff(starts) - seconds) > 0.5 / sfreq) + 1
+    rows = [(seconds * int(gap), 0.0, "boundary") for gap in gaps]
+
+    def joined(time: float) -> float:
+        record = max(int(np.searchsorted(starts, time + 0.5 / sfreq)) - 1, 0)
+        return seconds * record + min(time - starts[record], seconds - 1 / sfreq)
+
+    for onset, duration, texts in (tal for found in lists for tal in found):
+        start, end = joined(float(onset)), joined(float(onset) + float(duration or 0))
+        rows += [(start, end - start, text) for text in texts.split("\x14") if text]
+    return mne.Annotations(*([row[field] for row in rows] for field in range(3)))
