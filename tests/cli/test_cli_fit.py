@@ -142,12 +142,11 @@ def test_continuous_eeg_without_a_forward(files, tmp_path, capsys):
     assert "Give a montage" in capsys.readouterr().err
 
 
-def test_one_condition_of_epochs_has_the_noise_of_all(files, tmp_path, no_page):
+def test_one_condition_of_epochs_is_fitted_as_from_python(files, tmp_path, no_page):
     inputs = {"evoked": "conditions-epo.fif", "cov": None}
     table, _ = fit(files, tmp_path / "a", "--condition", "loud", **inputs)
     epochs = mne.read_epochs(files / "conditions-epo.fif", verbose="error")
-    noise_cov = mne.compute_covariance(epochs, tmax=0, verbose="error")
-    sources = irmxne.localize(epochs["loud"], simulation().forward, noise_cov, 0.05, 0.167)
+    sources = irmxne.localize(epochs["loud"], simulation().forward, None, 0.05, 0.167)
     pd.testing.assert_frame_equal(table, sources.to_data_frame(), rtol=1e-4)
     assert main(arguments(files, tmp_path / "b", **inputs)) == 1
 
@@ -251,7 +250,6 @@ def test_real_recording_on_its_own_anatomy(sample_dir, recordings, tmp_path):
     [
         ((), {"evoked": "gone-ave.fif"}, "gone-ave.fif'; expected evoked data"),
         ((), {"forward": "sample-cov.fif"}, "expected a forward solution"),
-        ((), {"cov": None}, "need a noise covariance"),
         (("--condition", "visual"), {}, "0: 'Left Auditory'"),
         (("--selector", "best"), {}, "spatial-cv"),
         (("--tmin", 50, "--tmax", 167), {}, "0.5"),
