@@ -1,9 +1,9 @@
 # The views of plots/. benchopt's own would hold a chart for every draw and every column.
 plots:
+  - leaderboard
   - score_against_amplitude
   - accuracy_against_time
   - sources_on_brain
-  - leaderboard
   - summary
   - methods_by_scenario
   - differences
@@ -13,17 +13,12 @@ plots:
   - fit_warnings
   - failures
 
-# The tabs. A page leaves out those that have nothing to show, and opens on the first.
+# The tabs. A page leaves out those that have nothing to show, and opens on the first. The other
+# views are in its menu.
 plot_configs:
+  Ranking: {plot_kind: leaderboard}
   Amplitude: {plot_kind: score_against_amplitude}
   Accuracy and time: {plot_kind: accuracy_against_time}
   Brain: {plot_kind: sources_on_brain}
-  Leaderboard: {plot_kind: leaderboard}
-  Summary: {plot_kind: summary}
-  By scenario: {plot_kind: methods_by_scenario}
-  Differences: {plot_kind: differences}
-  Criterion and ratio: {plot_kind: criterion_against_ratio}
-  Criterion in time: {plot_kind: criterion_against_time}
-  Score in time: {plot_kind: score_against_time}
-  Warnings: {plot_kind: fit_warnings}
+  All scores: {plot_kind: summary}
   Failures: {plot_kind: failures}

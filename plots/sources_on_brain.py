@@ -1,5 +1,5 @@
 from irmxne.benchmark.view import View, menu
-from irmxne.report.dashboard import cases
+from irmxne.report import cases
 
 
 class Plot(View):

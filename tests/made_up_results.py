@@ -8,6 +8,7 @@ from benchopt.results import save_results
 
 from irmxne.benchmark.case import Labels
 from irmxne.benchmark.rows import empty_scores
+from irmxne.scores.format import FORMAT_VERSION
 
 GRID = np.geomspace(1, 0.1, 15)
 PAIR_MM = np.array([[-46.0, -22, 8], [46, -22, 8]])
@@ -16,7 +17,7 @@ PAIR_MM = np.array([[-46.0, -22, 8], [46, -22, 8]])
 def run(method, labels, draw=None, n_steps=2, seconds=1.0, parameters=(), **scores):
     """The rows of one run. Its last row has the given scores; the others have worse ones."""
     n_sources = scores.get("n_sources", 2)
-    last = empty_scores() | asdict(labels)
+    last = empty_scores() | asdict(labels) | {"format_version": FORMAT_VERSION}
     last |= {"finished": True, "converged": True, "oracle": method == "Oracle", "space": "mni"}
     if not scores.get("error"):
         last |= {"n_sources": n_sources, "ratio": GRID[4], "explained_variance": 0.5}

@@ -122,6 +122,9 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
         metavar="METHOD",
         help="the method that the others are compared with (default: the best one)",
     )
+    parser.add_argument(
+        "--methods", nargs="+", action="extend", metavar="METHOD", help="show only these methods"
+    )
     parser.add_argument("folder", type=_path, metavar="DIR", help="where the outputs go")
 
 

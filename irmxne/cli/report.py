@@ -1,9 +1,12 @@
 """``irmxne report``: tables and figures from results files."""
 
 import logging
+import sys
 from argparse import Namespace
 
-from irmxne.report import write_report
+from irmxne.report.answer import answer
+from irmxne.report.paper.write import PAGE, write
+from irmxne.report.results import Results
 from irmxne.storage import check_folder, publishing
 
 logger = logging.getLogger(__name__)
@@ -15,6 +18,9 @@ def run(args: Namespace) -> None:
         raise ValueError("The last argument must be the folder for the report, not a results file.")
     check_folder(args.folder, (), args.overwrite)
     logger.info("Making tables and figures")
+    results = Results.read(args.results, args.methods)
     with publishing(args.folder, args.overwrite) as draft:
-        written = write_report(args.results, draft, args.reference)
-    logger.info("Done: %s holds %s", args.folder, ", ".join(file.name for file in written))
+        write(results, draft, args.reference)
+    sys.stdout.write("\n".join([*answer(results), ""]))
+    sys.stdout.flush()
+    logger.info("Done: open %s", args.folder / PAGE)

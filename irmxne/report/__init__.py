@@ -11,6 +11,7 @@ def write_report(
     results: str | PathLike[str] | Iterable[str | PathLike[str]],
     folder: str | PathLike[str],
     reference: str | None = None,
+    methods: str | Iterable[str] | None = None,
 ) -> list[Path]:
     """Write the tables and figures that the results of the benchmark allow.
 
@@ -23,15 +24,19 @@ def write_report(
         Made if it is missing. Files of the same names are replaced.
     reference : str, optional
         The method that the others are compared with, draw by draw. By default, the best one.
+    methods : str, or several, optional
+        The methods to show, in any letter case. A name without options, such as ``"sure"``,
+        stands for all its variants. By default, all of them.
 
     Returns
     -------
     list of Path
-        The files written.
+        The files written. ``report.html`` shows them all, under the answer.
     """
     # Imported here so that the page of `irmxne fit` does not wait for them.
     from irmxne.report.paper.write import write
     from irmxne.report.results import Results
 
     files = [results] if isinstance(results, str | PathLike) else list(results)
-    return write(Results.read(files), Path(folder).expanduser(), reference)
+    names = [methods] if isinstance(methods, str) else list(methods or ())
+    return write(Results.read(files, names), Path(folder).expanduser(), reference)

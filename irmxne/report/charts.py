@@ -1,5 +1,6 @@
 """Scores against time and amplitude, as traces that benchopt and Matplotlib both draw."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from irmxne.report.intervals import Interval, average, score_mean
 from irmxne.report.results import Results, by_method
-from irmxne.report.style import style
-from irmxne.report.table import Chart
+from irmxne.report.style import HOLLOW, style
+from irmxne.report.table import Chart, Column
 from irmxne.scores.catalogue import BY_LABEL, CRITERION, TIME, Score
 
 Trace = dict[str, Any]
@@ -36,21 +37,22 @@ def short(values: ArrayLike) -> list[float]:
 
 def accuracy_against_time(results: Results, data: str, score: str) -> Chart:
     """One point for each method, with intervals on both axes."""
-    runs, shown = results.sets[data], BY_LABEL[score]
+    runs, shown = results.ranked.get(data, results.sets[data]), BY_LABEL[score]
     places = results.once(_places_in_time, runs)
-    values, groups = runs[shown.column].to_numpy(), runs["group_id"].to_numpy()
-    traces = []
+    arrays = [runs[name].to_numpy() for name in (shown.column, "group_id", "weight")]
+    traces: list[Trace] = []
     for method, (rows, time, note) in places.items():
-        trace = _trace(method, [time.value], [average(shown, values[rows], groups[rows])], "points")
+        y = average(shown, *(array[rows] for array in arrays))
+        trace = _trace(method, [time.value], [y], shown, "points")
         if np.isfinite(time.low):
             trace |= {"x_low": short([time.low]), "x_high": short([time.high])}
-        if note:
-            trace["partial"] = True
-        hover = ", ".join(filter(None, [f"runs: {len(rows)}", note, *trace["hover"]]))
-        traces.append(trace | {"hover": [hover]})
+        own = bool(runs["own"].to_numpy()[rows].any())
+        hover = ", ".join(filter(None, [*trace["hover"], f"runs: {len(rows)}", note]))
+        traces.append(trace | {"hover": [hover], "partial": bool(note), "own": own})
     caption = f"{results.caption(runs)} Times are geometric means.{_left_out(traces)}"
-    if runs["oracle"].any():
-        caption += " Hollow: oracles, which use the truth."
+    drawn = [trace for trace in traces if trace["x"]]
+    caption += " Hollow: oracles, which use the truth." * any(t["marker"] >= HOLLOW for t in drawn)
+    caption += " Ringed: your method." * any(trace["own"] for trace in drawn)
     return scatter(traces, data, caption, TIME.label, axis_label(shown), **_range(shown))
 
 
@@ -66,19 +68,19 @@ def _places_in_time(runs: pd.DataFrame) -> dict[str, tuple[np.ndarray, Interval,
 
 def score_against_time(results: Results, data: str, score: str) -> Chart:
     """The score of each method's best selection so far, step by step."""
-    runs, shown = results.sets[data], BY_LABEL[score]
+    runs, shown = results.ranked.get(data, results.sets[data]), BY_LABEL[score]
     steps = results.steps[results.steps["run"].isin(runs["run"])]
     values, times = (_by_step(steps, runs, column) for column in (shown.column, "time"))
     lengths = steps.groupby("method")["stop_val"].nunique()
     traces = []
     for method, part in results.once(by_method, runs).items():
         rows, columns = runs.index.get_indexer(part.index), slice(lengths[method])
-        groups = part["group_id"].to_numpy()
-        weights = 1 / np.bincount(groups)[groups]
+        groups, shares = part["group_id"].to_numpy(), part["weight"].to_numpy()
+        weights = shares / np.bincount(groups)[groups]
         logs = np.ma.masked_invalid(np.log(times[rows, columns]))
         x = np.exp(np.ma.filled(np.ma.average(logs, axis=0, weights=weights), np.nan)).tolist()
-        y = [average(shown, step, groups) for step in values[rows, columns].T]
-        traces.append(_trace(method, x, y, look="steps"))
+        y = [average(shown, step, groups, shares) for step in values[rows, columns].T]
+        traces.append(_trace(method, x, y, shown, "steps"))
     caption = f"The selection so far, after each step. {results.caption(runs)}{_left_out(traces)}"
     return scatter(traces, data, caption, TIME.label, axis_label(shown), **_range(shown))
 
@@ -94,10 +96,10 @@ def score_against_amplitude(results: Results, data: str, score: str) -> Chart:
     traces = []
     for method, part in by_method(runs).items():
         means = {nam: score_mean(shown, at) for nam, at in part.groupby("amplitude_nam")}
-        traces.append(_trace(method, list(means), list(means.values()), look="sweep"))
+        traces.append(_trace(method, list(means), list(means.values()), shown, "sweep"))
     ticks = np.unique(runs["amplitude_nam"]).tolist()
     xlabel, caption = "Source amplitude (nAm)", results.caption(runs) + _left_out(traces)
-    caption += " Methods are shifted slightly sideways."
+    caption += " Methods are shifted slightly sideways." * (len(traces) > 1)
     is_even = len(ticks) > 3 and np.allclose(np.diff(ticks, 2), 0)
     scale = "linear" if is_even or ticks[0] <= 0 else "semilog-x"
     return scatter(
@@ -114,19 +116,19 @@ def _by_step(steps: pd.DataFrame, runs: pd.DataFrame, column: str) -> np.ndarray
     return np.where(has_ended, runs[column].to_numpy(float)[:, None], values)
 
 
-def _trace(method: str, x: Sequence[Any], y: Sequence[Interval], look: str) -> Trace:
+def _trace(method: str, x: Sequence[Any], y: Sequence[Interval], score: Score, look: str) -> Trace:
     known = [(at, i) for at, i in zip(x, y, strict=True) if np.isfinite(at + i.value)]
     at, value, low, high = np.reshape([(at, i.value, i.low, i.high) for at, i in known], (-1, 4)).T
     trace = {**style(method), "look": look, "x": short(at), "y": short(value)}
-    notes = [f"{i.n_known} of {i.n_runs} have it" * (i.n_known < i.n_runs) for _, i in known]
-    trace["hover"] = notes if any(notes) else []
+    # Written here, so that a figure rounds as its table does.
+    trace["hover"] = Column("", [i for _, i in known], score.spec).texts()
     if np.isfinite(low).any():
         trace |= {"y_low": short(np.fmin(low, value)), "y_high": short(np.fmax(high, value))}
     return trace
 
 
 def _left_out(traces: list[Trace]) -> str:
-    is_partial = any("have it" in note for trace in traces for note in trace["hover"])
+    is_partial = any(re.search(r"\(\d+ of", note) for trace in traces for note in trace["hover"])
     return " Runs without this score, such as empty estimates, are left out." * is_partial
 
 

@@ -8,29 +8,25 @@ from irmxne.report.results import Results, behind, by_method, span
 from irmxne.report.table import Column, Table
 from irmxne.scores.catalogue import BY_LABEL, F1, RATIO, REFITTED, REGRET, SHRUNK, Score
 
-_NOTES = {
-    REGRET: "Regret: the F1 of the best grid ratio in hindsight less the method's, by draw.",
-    SHRUNK: "A shrunk estimate explains less variance than the same sources refitted.",
-    REFITTED: "A shrunk estimate explains less variance than the same sources refitted.",
-}
+TOO_FEW = "Where the interval of a difference holds 0, there are too few draws to tell."
 
 
 def summary(results: Results, data: str) -> Table:
     """The main scores of every method on one set of data."""
     runs = results.sets[data]
     methods, scores = list(by_method(runs)), [BY_LABEL[name] for name in results.main_scores()]
-    columns = [Column("Method", methods), *counts(runs, methods)]
-    columns += [means(score.label, score, runs, methods) for score in scores]
-    return Table(data, caption(results, runs, *scores), columns)
+    columns = [means(score.label, score, runs, methods) for score in scores]
+    return of_methods(data, caption(results, runs, *scores), runs, methods, columns)
 
 
 def by_scenario(results: Results, score: str) -> Table:
     """One score, with a row for each method and a column for each set of data."""
     shown, methods = BY_LABEL[score], ranked(results)
-    columns = [Column("Method", methods), *counts(results.runs, methods)]
-    columns += [means(name, shown, runs, methods) for name, runs in results.sets.items()]
+    columns = [means(name, shown, runs, methods) for name, runs in results.sets.items()]
     direction = f" {shown.better.capitalize()} is better." if shown.better else ""
-    return Table(score, caption(results, results.runs, shown) + direction, columns)
+    return of_methods(
+        score, caption(results, results.runs, shown) + direction, results.runs, methods, columns
+    )
 
 
 def references(results: Results) -> list[str]:
@@ -39,20 +35,20 @@ def references(results: Results) -> list[str]:
     methods = list(by_method(scored))
     if len(methods) < 2:
         return []
-    first = leader(next(iter(results.pools.values()), scored))
+    first = leader(next(iter(results.ranked.values()), scored))
     return list(dict.fromkeys([first, *methods]))
 
 
 def differences(results: Results, reference: str) -> Table:
     """The F1 of one method less that of each other, on each set of data."""
     methods = [method for method in ranked(results) if method != reference]
-    columns = [Column("Method", methods)]
-    columns += [gaps(name, reference, runs, methods) for name, runs in results.sets.items()]
+    columns = [gaps(name, reference, runs, methods) for name, runs in results.sets.items()]
     note = (
         f" The F1 of {reference} less the method's, on the draws that both ran: above 0, the"
-        " method is behind. An interval that holds 0 shows no difference."
+        f" method is behind. {TOO_FEW}"
     )
-    return Table(f"Behind {reference}: {F1.label}", caption(results, results.runs) + note, columns)
+    title = f"Behind {reference}: {F1.label}"
+    return of_methods(title, caption(results, results.runs) + note, results.runs, methods, columns)
 
 
 def failures(results: Results) -> Table:
@@ -95,12 +91,14 @@ def leader(runs: pd.DataFrame) -> str:
 
 def caption(results: Results, runs: pd.DataFrame, *scores: Score) -> str:
     """Return :meth:`Results.caption`, and what a reader must know of these scores."""
-    notes = [_NOTES[s] for s in scores if s in _NOTES and runs[s.column].notna().any()]
+    notes = []
+    if {SHRUNK, REFITTED} & {*scores} and runs[SHRUNK.column].notna().any():
+        notes.append("A shrunk estimate explains less variance than the same sources refitted.")
     if RATIO in scores and len(matched := runs.loc[runs["ratio_matched"], "method"].unique()):
         notes.append(f"No ratio is chosen by {', '.join(matched)}.")
     if runs["oracle"].any():
         notes.append("Oracles use the truth.")
-    return " ".join([results.caption(runs), *dict.fromkeys(notes)])
+    return " ".join([results.caption(runs), *notes])
 
 
 def means(name: str, score: Score, runs: pd.DataFrame, methods: list[str]) -> Column:
@@ -111,6 +109,16 @@ def means(name: str, score: Score, runs: pd.DataFrame, methods: list[str]) -> Co
 def gaps(name: str, reference: str, runs: pd.DataFrame, methods: list[str]) -> Column:
     """Average, for each method, the F1 of the reference less its own on the same case."""
     return _averaged(name, REGRET, behind(runs, reference), runs, methods)
+
+
+def of_methods(
+    title: str, note: str, runs: pd.DataFrame, methods: list[str], columns: list[Column]
+) -> Table:
+    """Make a table with a row for each method, which starts with its draws and its failures."""
+    own = set(runs.loc[runs["own"], "method"])
+    marked = [row for row, method in enumerate(methods) if method in own]
+    note += f" Yours: {', '.join(sorted(own))}." * bool(marked)
+    return Table(title, note, [Column("Method", methods), *counts(runs, methods), *columns], marked)
 
 
 def counts(runs: pd.DataFrame, methods: list[str]) -> list[Column]:
@@ -129,8 +137,9 @@ def counts(runs: pd.DataFrame, methods: list[str]) -> list[Column]:
 def _averaged(
     name: str, score: Score, series: pd.Series, runs: pd.DataFrame, methods: list[str]
 ) -> Column:
-    values, groups, names = (x.to_numpy() for x in (series, runs["group_id"], runs["method"]))
-    cells = [average(score, values[own], groups[own]) for own in (names == m for m in methods)]
+    arrays = [x.to_numpy() for x in (series, runs["group_id"], runs["weight"])]
+    rows = runs.groupby("method").indices
+    cells = [average(score, *(x[rows.get(method, [])] for x in arrays)) for method in methods]
     return Column(name, cells, score.spec)
 
 

@@ -30,10 +30,11 @@ class Interval:
         return replace(self, low=max(self.low, low), high=min(self.high, high))
 
 
-def mean(values: ArrayLike, groups: ArrayLike) -> Interval:
+def mean(values: ArrayLike, groups: ArrayLike, weights: ArrayLike = 1.0) -> Interval:
     """Return the mean of the groups' means, with Welch's interval over independent draws.
 
-    For one group this is Student's interval. NaN is left out.
+    For one group this is Student's interval. NaN is left out. ``weights`` gives, for each value,
+    the weight of its group.
     """
     known = np.isfinite(np.asarray(values, dtype=float))
     if not known.any():
@@ -41,33 +42,33 @@ def mean(values: ArrayLike, groups: ArrayLike) -> Interval:
     x = np.asarray(values, dtype=float)[known]
     _, group, sizes = np.unique(np.asarray(groups)[known], return_inverse=True, return_counts=True)
     means = np.bincount(group, x) / sizes
-    value = float(means.mean())
+    shares = np.bincount(group, np.broadcast_to(np.asarray(weights), known.shape)[known]) / sizes
+    shares /= shares.sum()
+    value = float(shares @ means)
     if sizes.min() < 2:
         # A lone draw shows no spread. That between the groups stands in, and is wider.
-        return mean(means, np.zeros(len(means))) if len(means) > 1 else Interval(value)
-    variances = np.bincount(group, (x - means[group]) ** 2) / (sizes - 1) / sizes
+        plain = mean(means, np.zeros(len(means))) if len(means) > 1 else Interval(value)
+        return Interval(value, plain.low + value - plain.value, plain.high + value - plain.value)
+    variances = shares**2 * np.bincount(group, (x - means[group]) ** 2) / (sizes - 1) / sizes
     if variances.sum() <= (1e-12 * value) ** 2:
         return Interval(value, value, value)
     freedom = 1 / np.sum((variances / variances.sum()) ** 2 / (sizes - 1))
-    half_width = float(stdtrit(freedom, QUANTILE) * np.sqrt(variances.sum()) / len(sizes))
+    half_width = float(stdtrit(freedom, QUANTILE) * np.sqrt(variances.sum()))
     return Interval(value, value - half_width, value + half_width)
 
 
-def geometric_mean(values: ArrayLike, groups: ArrayLike) -> Interval:
-    """Return :func:`mean` on a logarithmic scale, which suits times."""
-    logs = mean(np.log(values), groups)
-    return Interval(*np.exp([logs.value, logs.low, logs.high]).tolist())
-
-
-def average(score: Score, values: ArrayLike, groups: ArrayLike) -> Interval:
-    """Average values of a score, with the same weight for every group.
+def average(
+    score: Score, values: ArrayLike, groups: ArrayLike, weights: ArrayLike = 1.0
+) -> Interval:
+    """Average values of a score as :func:`mean` does; times, on a logarithmic scale.
 
     Equal values do not prove that there is no spread. Their interval lets a share of the
     draws, as large as Wilson's bound on 0 of n, lie at either end of the score's range.
     """
     values = np.asarray(values, dtype=float)
-    found = (geometric_mean if score is TIME else mean)(values, groups)
-    value, low, high, n_known = found.value, found.low, found.high, int(np.isfinite(values).sum())
+    found = mean(np.log(values) if score is TIME else values, groups, weights)
+    numbers, n_known = [found.value, found.low, found.high], int(np.isfinite(values).sum())
+    value, low, high = np.exp(numbers).tolist() if score is TIME else numbers
     if low == high:
         ends = np.array(score.bounds)
         reach = share(0, n_known).high if np.isfinite(ends).all() else np.nan
@@ -77,7 +78,7 @@ def average(score: Score, values: ArrayLike, groups: ArrayLike) -> Interval:
 
 def score_mean(score: Score, runs: pd.DataFrame) -> Interval:
     """Average a score over runs."""
-    return average(score, runs[score.column], runs["group_id"])
+    return average(score, runs[score.column], runs["group_id"], runs["weight"])
 
 
 def share(count: float, total: float) -> Interval:

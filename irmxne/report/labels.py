@@ -8,6 +8,7 @@ import pandas as pd
 from irmxne.report.text import one_line
 
 REALISTIC = "Realistic scenarios (simulated)"
+AVERAGE = "Realistic scenarios, average alone (simulated)"
 REAL_NOISE = "Known sources in real noise"
 # What follows the name of data whose sources were made up, by kind.
 MARKS = {"simulation": " (simulated)", "injected": " (real noise)"}
@@ -17,7 +18,8 @@ UNRANKED = ["paper", "paper-scripts", "broad"]
 TEXTS = ["kind", "scenario", "subject", "condition", "error", "space"]
 FLAGS = ["oracle", "simulated", "finished", "converged"]
 # Dataset parameters that the labels of our datasets show.
-_SHOWN = {"subject", "session", "scenario", "knobs", "condition", "amplitude_nam", "title"}
+_SHOWN = {"subject", "session", "scenario", "knobs", "condition", "amplitude_nam"}
+_SHOWN |= {"title", "trials"}
 
 
 def labelled(rows: pd.DataFrame) -> pd.DataFrame:
@@ -30,21 +32,29 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     ``case``, ``draw``
         One draw or subject, and its number in the group.
     ``pool``
-        :data:`REALISTIC` or :data:`REAL_NOISE` if methods are ranked on it, else empty.
+        :data:`REALISTIC`, :data:`AVERAGE` or :data:`REAL_NOISE` if methods are ranked on it, else
+        empty. The second holds the simulations without trials, if there are others with them.
+    ``weight``
+        That of its group in a mean: the settings of each real recording share a weight of 1.
     ``variant``
         Its seed, simulator version and dataset parameters, where those differ between rows.
     """
-    for name in ("solver_name", "solver_error", "warnings", *TEXTS):
+    for name in ("solver_name", "solver_error", "warnings", "recording", *TEXTS):
         texts = rows[name].fillna("")
         rows[name] = texts.map({text: one_line(text) for text in texts.unique()})
-    for name in ("ratio_matched", "shrunk", *FLAGS):
+    for name in ("ratio_matched", "shrunk", "own", *FLAGS):
         rows[name] = rows[name].eq(True)
     solver, kind = rows["solver_name"], rows["kind"]
     unmarked = rows["oracle"] & ~solver.str.contains("oracle", case=False)
     rows["method"] = solver.mask(unmarked, solver + " (oracle)")
 
     names = rows["scenario"].mask(kind == "recording", rows["subject"])
-    names += (", " + rows["subject"]).where((kind == "injected") & (rows["subject"] != ""), "")
+    untitled = (kind == "injected") & (rows["recording"] == "")
+    rows["recording"] = rows["recording"].mask(untitled, rows["subject"])
+    names += (", " + rows["recording"]).where(rows["recording"] != "", "")
+    has_trials = (rows["track"] == "trials").groupby(kind).transform("any")
+    is_alone = (rows["track"] == "average") & has_trials & kind.isin(list(MARKS))
+    names += np.where(is_alone, ", average alone", "")
     names += (", " + rows["condition"]).where(rows["condition"] != "", "")
     # A dataset of someone else's may use one of those parameters, and not show it.
     shown = names + rows["subject"] + rows["amplitude_nam"].map(_text)
@@ -70,7 +80,11 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     unranked = rows["scenario"].str.partition("[")[0].isin(UNRANKED) & (kind == "simulation")
     rows["n_true"] = rows["n_true"].mask(unranked & (rows["n_true"] == 0))
     pool = kind.map({"simulation": REALISTIC, "injected": REAL_NOISE}).fillna("")
+    pool = pool.mask(is_alone & (kind == "simulation"), AVERAGE)
     rows["pool"] = pool.where(~unranked & (rows["n_true"] > 0), "")
+    n_settings = rows.groupby(["pool", "recording"])["group"].transform("nunique")
+    rows["weight"] = (1 / n_settings).where(rows["pool"] == REAL_NOISE, 1.0)
+    rows["alone"] = is_alone
     return _numbered(rows)
 
 

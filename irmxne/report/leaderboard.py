@@ -1,52 +1,69 @@
-"""The leaderboard: two tracks of methods, each on simulations and on real noise."""
+"""The leaderboard: the rankings, and the tables that show where a lead comes from."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
 from irmxne.report import comparisons
-from irmxne.report.comparisons import counts, gaps, leader, means
+from irmxne.report.comparisons import TOO_FEW, counts, gaps, leader, means, of_methods
 from irmxne.report.intervals import QUANTILE, Interval, share
-from irmxne.report.labels import REAL_NOISE, REALISTIC
-from irmxne.report.results import ORACLE, Results, by_method
+from irmxne.report.labels import AVERAGE, REAL_NOISE, REALISTIC
+from irmxne.report.results import Results, by_method
 from irmxne.report.table import Column, Table
-from irmxne.scores.catalogue import F1, REGRET, TIME, WARNED
+from irmxne.report.variants import Variant
+from irmxne.scores.catalogue import DISPLACED, F1, MISSED, REGRET, SPURIOUS, TIME, WARNED
 
 ALL, RULES = "All localisers", "Rules for λ"
-# Each board's name, and its file, track and pool.
-BOARDS = {
-    f"{ALL} on simulated data": ("leaderboard", ALL, REALISTIC),
-    f"{RULES} on simulated data": ("leaderboard-lambda", RULES, REALISTIC),
-    f"{ALL} in real noise": ("leaderboard-real-noise", ALL, REAL_NOISE),
-    f"{RULES} in real noise": ("leaderboard-lambda-real-noise", RULES, REAL_NOISE),
+CROSSED, LOSSES = "Localiser, whitening and count", "Why methods lose"
+_POOLS = {
+    REALISTIC: ("on simulated data", "", "F1, realistic"),
+    REAL_NOISE: ("in real noise", "-real-noise", "F1, real noise"),
+    AVERAGE: ("on simulated averages, without trials", "-average", "F1, average alone"),
 }
-_KINDS = {REALISTIC: "simulation", REAL_NOISE: "injected"}
-_HEADINGS = {REALISTIC: "F1, realistic", REAL_NOISE: "F1, real noise"}
+_STEMS = {ALL: "leaderboard", RULES: "leaderboard-lambda", CROSSED: "crossed", LOSSES: "losses"}
+# Each table's name, and its file, kind and pool.
+BOARDS = {
+    f"{kind} {place}": (stem + suffix, kind, pool)
+    for pool, (place, suffix, _) in _POOLS.items()
+    for kind, stem in _STEMS.items()
+}
+NARROW = ("Method", "Rank", "Draws", "Failed", "F1, ", "Behind ", "Empty on", TIME.label)
+_PARTS = (MISSED, SPURIOUS, DISPLACED)
+_BY_SCENARIO = " The last columns are F1 by scenario."
 _N_RESAMPLES = 1000
-_N_IN_MANUAL = 4
 
 
 def boards(results: Results) -> list[str]:
-    """Name the boards that these results fill."""
-    return [name for name, (_, track, pool) in BOARDS.items() if len(_runs(results, track, pool))]
+    """Name the tables that these results fill."""
+    return [name for name, (_, kind, pool) in BOARDS.items() if len(_runs(results, kind, pool))]
 
 
 def board(results: Results, name: str, reference: str | None = None) -> Table:
-    """F1 over a pool of scenarios and on each one, with false alarms, coverage and time."""
-    _, track, pool = BOARDS[name]
-    pooled = _runs(results, track, pool)
-    methods = list(by_method(pooled))
-    runs = results.runs[(results.runs["kind"] == _KINDS[pool])]
-    runs = runs[runs["method"].isin(methods)]
+    """Return one of these tables; a ranking compares each method with the reference."""
+    _, kind, pool = BOARDS[name]
+    pooled = _runs(results, kind, pool)
+    parts = by_method(pooled)
+    methods, caption = list(parts), comparisons.caption(results, pooled)
+    if pooled["group"].nunique() > 1:
+        caption += f" {'Recordings' if pool == REAL_NOISE else 'Scenarios'} weigh the same."
+    if kind == CROSSED:
+        return _crossed(name, caption, pooled, methods)
+    f1 = means(_POOLS[pool][2], F1, pooled, methods)
+    if kind == LOSSES:
+        columns = [means(part.label, part, pooled, methods) for part in _PARTS]
+        caption += " The three parts add up to 1 less the F1."
+        return of_methods(name, caption, pooled, methods, [f1, *columns])
+    runs = results.runs[results.runs["method"].isin(methods)]
+    runs = runs[(runs["kind"] == pooled["kind"].iloc[0]) & runs["alone"].isin(pooled["alone"])]
     noise = runs[runs["n_true"] == 0]
     n_empty = noise.assign(count=noise["n_sources"] == 0, total=1)
     n_covered = pooled.assign(count=pooled["n_covered"], total=pooled["n_matched"])
     # The reference may be of the other track.
     reference = reference or leader(pooled)
     columns = [
-        Column("Method", methods),
-        *counts(pooled, methods),
-        means(_HEADINGS[pool], F1, pooled, methods),
+        f1,
         gaps(f"Behind {reference}", reference, results.pools[pool], methods),
         means("Regret", REGRET, pooled, methods),
         _shares("Empty on noise", n_empty, methods),
@@ -56,12 +73,48 @@ def board(results: Results, name: str, reference: str | None = None) -> Table:
     ]
     for setting, part in runs[runs["n_true"] > 0].groupby("setting", sort=False):
         columns.append(means(str(setting), F1, part, methods))
-    caption = (
-        f"{comparisons.caption(results, runs, REGRET)} Scenarios weigh the same in the first F1, "
-        "which leaves out noise alone and the paper's simulations. Differences use only the draws "
-        "that both methods ran. Times are geometric means."
+    caption += f" {TOO_FEW} Times are geometric means.{_BY_SCENARIO}"
+    if results.ranked[pool]["method"].nunique() < results.pools[pool]["method"].nunique():
+        caption += " Each method stands once, at the setting that was best on other draws."
+    table = of_methods(f"Leaderboard: {name}, by {F1.label}", caption, pooled, methods, columns)
+    ranks = [str(i + 1) * (not parts[m]["oracle"].any()) for i, m in enumerate(methods)]
+    return replace(table, columns=[table.columns[0], Column("Rank", ranks), *table.columns[1:]])
+
+
+def ranking(results: Results, reference: str | None = None) -> Table | None:
+    """Return a table narrow enough for a terminal: the first board, or else a summary."""
+    if names := boards(results):
+        table = board(results, names[0], reference).only(*NARROW)
+        return replace(table, caption=table.caption.replace(_BY_SCENARIO, ""))
+    narrow = (*NARROW, F1.label, "Number of", "λ", "Auditory")
+    summaries = (comparisons.summary(results, data).only(*narrow) for data in results.sets)
+    return next(summaries, None)
+
+
+def _crossed(name: str, caption: str, runs: pd.DataFrame, methods: list[str]) -> Table:
+    """F1 with a row for each localiser and count, and a column for each whitening."""
+    variants = {method: Variant.of(method) for method in methods}
+    keys = {m: f"{one.plain}\n{one.options.get('count', '')}" for m, one in variants.items()}
+    whitening = runs["method"].map({method: one.whiten for method, one in variants.items()})
+    order = [one.localiser for one in variants.values()]
+    rows = list(
+        dict.fromkeys(
+            keys[m] for m in sorted(keys, key=lambda m: order.index(variants[m].localiser))
+        )
     )
-    return Table(f"Leaderboard: {name}, by {F1.label}", caption, columns)
+    runs = runs.assign(method=runs["method"].map(keys))
+    given, measured = (runs[whitening == choice] for choice in ("given", "measured"))
+    pairs = measured.merge(given[["case", "method", F1.column]], on=["case", "method"])
+    pairs[REGRET.column] = pairs[f"{F1.column}_x"] - pairs[f"{F1.column}_y"]
+    columns = [
+        Column("Method", [row.split("\n")[0] for row in rows]),
+        Column("count", [row.split("\n")[1] for row in rows]),
+        counts(runs.drop_duplicates(["case", "method"]), rows)[0],
+        means("F1, whiten=given", F1, given, rows),
+        means("F1, whiten=measured", F1, measured, rows),
+        means("Gain from measured", REGRET, pairs, rows),
+    ]
+    return Table(name, f"{caption} The gain is taken draw by draw. {TOO_FEW}", columns)
 
 
 def rank_correlation(results: Results) -> Table | None:
@@ -71,7 +124,7 @@ def rank_correlation(results: Results) -> Table | None:
     """
     found = {}
     for track in (ALL, RULES):
-        pools = [_runs(results, track, pool) for pool in _KINDS]
+        pools = [_runs(results, track, pool) for pool in (REALISTIC, REAL_NOISE)]
         methods = sorted(_complete(pools[0]) & _complete(pools[1]))
         if len(methods) >= 3:
             rng = np.random.default_rng(0)
@@ -90,46 +143,15 @@ def rank_correlation(results: Results) -> Table | None:
     return Table("Ranks on simulations and in real noise", caption, columns) if found else None
 
 
-def manual(results: Results) -> dict[str, str]:
-    """Return the leaderboard in narrow Markdown tables, without titles or captions.
-
-    The keys are the boards' file names; the same with ``-by-scenario``, for the boards of all
-    localisers; and ``rank-correlation``. Those that the results do not fill are left out.
-    """
-    tables = {}
-    for name in boards(results):
-        stem, track, pool = BOARDS[name]
-        narrow = ("Method", "Draws", "Failed", _HEADINGS[pool], "Behind ", "Empty on", TIME.label)
-        columns = board(results, name).columns
-        tables[stem] = [column for column in columns if column.name.startswith(narrow)]
-        if track == ALL:
-            tables[f"{stem}-by-scenario"] = _by_scenario(results, pool)
-    if correlation := rank_correlation(results):
-        tables["rank-correlation"] = correlation.columns
-    return {name: Table("", "", columns).markdown() for name, columns in tables.items()}
-
-
-def _by_scenario(results: Results, pool: str) -> list[Column]:
-    """The mean F1 of the best few rules, of the best few other methods, and of the oracle."""
-    runs = results.pools[pool]
-    blind, rules = [m for m in by_method(runs) if m in _complete(runs)], _rules(results)
-    shown = [m for m in blind if m not in rules][:_N_IN_MANUAL]
-    shown += [*[m for m in blind if m in rules][:_N_IN_MANUAL], ORACLE]
-    f1 = runs.pivot_table(F1.column, "setting", "method", sort=False).reindex(columns=shown)
-    columns = [Column(method, [Interval(x) for x in f1[method]]) for method in shown]
-    return [Column("Scenario", list(f1.index)), *columns]
-
-
-def _rules(results: Results) -> set[str]:
-    """Name the methods whose estimate is irMxNE's at a ratio that they chose."""
-    methods = results.runs["method"]
-    # MNE does not tell the ratio that it chose.
-    return set(methods[results.runs["ratio"].notna() | methods.str.startswith("MNE-SURE")])
-
-
-def _runs(results: Results, track: str, pool: str) -> pd.DataFrame:
-    runs = results.pools.get(pool, results.runs[:0])
-    return runs if track == ALL else runs[runs["method"].isin(_rules(results))]
+def _runs(results: Results, kind: str, pool: str) -> pd.DataFrame:
+    runs = results.ranked.get(pool, results.runs[:0])
+    if kind == CROSSED:
+        runs = results.pools.get(pool, runs)
+        variants = [Variant.of(method) for method in runs["method"].unique()]
+        return runs if len({one.plain for one in variants}) < len(variants) else runs[:0]
+    if kind == LOSSES:
+        return runs if runs[[part.column for part in _PARTS]].notna().any(axis=None) else runs[:0]
+    return runs if kind == ALL else runs[runs["method"].isin(results.rules)]
 
 
 def _complete(runs: pd.DataFrame) -> set[str]:
@@ -144,7 +166,7 @@ def _resampled(runs: pd.DataFrame, methods: list[str], rng: np.random.Generator)
         f1 = part.pivot(index="case", columns="method", values=F1.column)[methods]
         weights = np.vstack([np.ones(len(f1)), rng.exponential(size=(_N_RESAMPLES, len(f1)))])
         scenarios.append(weights @ f1.fillna(0).to_numpy() / (weights @ f1.notna().to_numpy()))
-    return np.mean(scenarios, axis=0)
+    return np.average(scenarios, axis=0, weights=runs.groupby("group")["weight"].first())
 
 
 def _standard_ranks(values: np.ndarray) -> np.ndarray:

@@ -2,9 +2,11 @@
 
 import io
 import json
+import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib.resources import files
 from typing import Any
 
 import matplotlib
@@ -44,6 +46,18 @@ class Verbatim:
 Block = str | Table | Picture | Verbatim
 
 
+def asset(name: str) -> str:
+    """Return the text of a file in static/."""
+    return (files("irmxne.report") / "static" / name).read_text(encoding="utf-8")
+
+
+def _take_terms(table: Table, terms: dict[str, str]) -> dict[str, str]:
+    """Remove and return the terms that stand in the table's headings or its first column."""
+    text = " ".join([column.name for column in table.filled()] + table.columns[0].texts())
+    shown = [term for term in terms if re.search(rf"(?<![\w-]){re.escape(term)}(?![\w-])", text)]
+    return {term: terms.pop(term) for term in shown}
+
+
 def vector(figure: Figure, suffix: str) -> bytes:
     """Return a figure as an "svg" or a "pdf" file that names the version which drew it."""
     metadata = {"Creator": WRITER, "Date" if suffix == "svg" else "CreationDate": None}
@@ -60,6 +74,7 @@ def render(
     warnings: Sequence[str] = (),
     notes: Sequence[str] = (),
     links: Mapping[str, str] | None = None,
+    terms: Mapping[str, str] | None = None,
     record: Mapping[str, Any] | None = None,
     fragment: bool = False,
 ) -> str:
@@ -76,6 +91,8 @@ def render(
         They follow the answer.
     links : dict
         The text of a link to each file that lies beside the page.
+    terms : dict
+        Definitions; each is given under the first table that shows its term.
     record : dict
         Inputs, options and versions, shown folded as JSON.
     fragment : bool
@@ -87,6 +104,7 @@ def render(
         sections=sections,
         remarks={"Warning": warnings, "Note": notes},
         links=links or {},
+        terms=dict(terms or {}),
         record=record and json.dumps(record, indent=2, ensure_ascii=False, default=str),
         fragment=fragment,
     )
@@ -105,5 +123,6 @@ TEMPLATES.globals["writer"] = WRITER
 TEMPLATES.filters |= {
     "base64": lambda content: b64encode(content).decode(),
     "spreadsheet": spreadsheet_bytes,
+    "take_terms": _take_terms,
     "portable": without_folders,
 }

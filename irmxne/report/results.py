@@ -1,8 +1,10 @@
 """benchopt's rows, arranged by method, group of data and draw."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from os import PathLike
+from os.path import commonpath
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from irmxne.report import labels
-from irmxne.report.labels import FLAGS, REAL_NOISE, REALISTIC, TEXTS
+from irmxne.report.labels import AVERAGE, FLAGS, REAL_NOISE, REALISTIC, TEXTS
+from irmxne.report.text import without_folders
+from irmxne.report.variants import Variant, at_best
 from irmxne.scores import catalogue
 from irmxne.scores.catalogue import BY_LABEL, CRITERION, F1, REGRET, SCORES, TIME, WARNED, Score
 from irmxne.scores.format import upgraded
@@ -23,18 +27,19 @@ MAX_SUBJECTS_LISTED = 40
 _T = TypeVar("_T")
 _REQUIRED = ["solver_name", "base_seed", "idx_rep", "stop_val", "time", *TEXTS, *FLAGS]
 _ARRAYS = ["ratios", "criterion_curve", "positions_mm", "true_positions_mm"]
+_MACHINE = ["platform", "system-processor", "system-cpus"]
 # Pandas takes time for each column, every time that rows are picked.
 _KEPT = [
     *("method", "family", "setting", "group", "group_id", "case", "draw", "pool", "variant"),
-    *("recording", "track"),
     *("file", "kind", "subject", "space", "amplitude_nam", "stop_val", "criterion"),
+    *("weight", "recording", "scenario", "alone", "own", "machine", "solver_description"),
     *("ratio_matched", "shrunk", "solver_error", "warnings", *_ARRAYS, *FLAGS),
     *(score.column for score in SCORES),
 ]
 
 
 class Results:
-    """The rows of one or more benchmark runs.
+    """The rows of one or more benchmark runs, for all methods or for those named.
 
     Attributes
     ----------
@@ -48,8 +53,8 @@ class Results:
         One row for each case that could not be scored. Such cases are not in the other two.
     """
 
-    def __init__(self, frame: pd.DataFrame) -> None:
-        rows = _scored(labels.labelled(_completed(frame)))
+    def __init__(self, frame: pd.DataFrame, methods: Sequence[str] | None = None) -> None:
+        rows = _scored(labels.labelled(_completed(without_paths(frame))))
         self._remembered: dict[tuple[object, bytes], Any] = {}
         self.broken = rows[rows["error"] != ""].drop_duplicates("case")
         rows = rows.loc[rows["error"] == "", rows.columns.isin(_KEPT)]
@@ -60,21 +65,54 @@ class Results:
         self.steps = rows.sort_values(["run", "stop_val"])
         self.steps[CRITERION.column] = _rescaled_criterion(self.steps)
         runs = self.steps.drop_duplicates("run", keep="last")
-        self.runs = runs.assign(**{REGRET.column: behind(runs, ORACLE)})
+        self.runs = runs.assign(**{REGRET.column: _regret(runs)})
+        if methods:
+            # Commas part names, but for those between brackets.
+            names = filter(str.strip, re.split(r",(?![^\[]*\])", ",".join(methods)))
+            named = [method for name in names for method in self.named(name)]
+            self.steps, self.runs = (x[x["method"].isin(named)] for x in (self.steps, self.runs))
+        self._is_chosen = bool(methods)
 
     @classmethod
-    def read(cls, files: Sequence[str | PathLike[str]]) -> "Results":
+    def read(
+        cls, files: Sequence[str | PathLike[str]], methods: Sequence[str] | None = None
+    ) -> "Results":
         """Read benchopt's Parquet files."""
         if not files:
             raise ValueError("No results file was given: pass a .parquet file from outputs/.")
         frames = [_read(Path(file).expanduser()).assign(file=i) for i, file in enumerate(files)]
-        return cls(pd.concat(frames, ignore_index=True))
+        return cls(pd.concat(frames, ignore_index=True), methods)
+
+    def named(self, name: str) -> list[str]:
+        """Find a method by its name in any letter case, or all its variants by their localiser."""
+        methods, asked = list(self.runs["method"].unique()), name.replace(", ", ",").strip().lower()
+        found = [m for m in methods if m == name] or [m for m in methods if m.lower() == asked]
+        found = found or [m for m in methods if Variant.of(m).localiser.lower() == asked]
+        if not found:
+            raise ValueError(f"No method here is {name!r}. Choose from: {', '.join(methods)}.")
+        return found
 
     @cached_property
     def pools(self) -> dict[str, pd.DataFrame]:
         """The runs that methods are ranked on: realistic scenarios, and sources in real noise."""
-        pools = {name: self.runs[self.runs["pool"] == name] for name in (REALISTIC, REAL_NOISE)}
+        pools = {p: self.runs[self.runs["pool"] == p] for p in (REALISTIC, REAL_NOISE, AVERAGE)}
         return {name: runs for name, runs in pools.items() if len(runs)}
+
+    @cached_property
+    def ranked(self) -> dict[str, pd.DataFrame]:
+        """The same with each method once, at its best setting, unless the methods were named."""
+        return {name: self.at_best(runs) for name, runs in self.pools.items()}
+
+    def at_best(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """Keep the runs of the variants that are ranked, and those of a contributor."""
+        best = at_best(runs.loc[~runs["own"], "method"].unique())
+        return runs[runs["method"].isin(best) | runs["own"] | self._is_chosen]
+
+    @cached_property
+    def rules(self) -> set[str]:
+        """The methods whose estimate is irMxNE's at a ratio that they chose; MNE hides its own."""
+        methods = self.runs["method"]
+        return set(methods[self.runs["ratio"].notna() | methods.str.startswith("MNE-SURE")])
 
     @cached_property
     def sets(self) -> dict[str, pd.DataFrame]:
@@ -160,6 +198,8 @@ class Results:
             text += f" Failed runs count as F1 0: {names}."
         if n_cut := (~runs["finished"] & ~failed).sum():
             text += f" Runs cut off before their end: {n_cut}."
+        if runs["machine"].nunique() > 1:
+            text += " Times come from different machines, and compare only roughly."
         if ((runs["space"] == "") & runs[F1.column].notna() & ~failed).any():
             text += " Without positions, only the very location is a match."
         return text
@@ -193,7 +233,9 @@ def behind(runs: pd.DataFrame, method: str) -> pd.Series:
 def by_method(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Split runs by method: the best F1 first, then by name, and oracles last."""
     parts = {str(name): part for name, part in runs.groupby("method")}
-    f1 = runs.groupby(["method", "group"])[F1.column].mean().groupby("method").mean().fillna(0)
+    means = runs.groupby(["method", "group"])[[F1.column, "weight"]].mean()
+    shares = means["weight"] / means["weight"].groupby("method").transform("sum")
+    f1 = (means[F1.column] * shares).groupby("method").sum().round(12)
     order = sorted(parts, key=lambda name: (parts[name]["oracle"].any(), -f1[name]))
     return {name: parts[name] for name in order}
 
@@ -201,6 +243,35 @@ def by_method(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def span(counts: pd.Series | np.ndarray) -> str:
     """Write counts as '10', or as '2 to 10' when they differ."""
     return " to ".join(dict.fromkeys([str(counts.min()), str(counts.max())]))
+
+
+def without_paths(frame: pd.DataFrame) -> pd.DataFrame:
+    """Cut the folders of the maker's machine from the rows, but for those that tell files apart."""
+    frame = frame.copy()
+    for name in frame.filter(regex="^p_|^file_|_name$|error$|warnings$").select_dtypes(
+        exclude="number"
+    ):
+        texts = {text for text in frame[name].to_numpy() if isinstance(text, str)}
+        short = {text: without_folders(text) for text in texts}
+        if paths := [Path(text) for text in texts if Path(text).is_absolute()]:
+            root = commonpath([path.parent for path in paths])
+            short |= {str(path): str(path.relative_to(root)) for path in paths}
+        if short.keys() != set(short.values()):
+            frame[name] = [short[x] if isinstance(x, str) else x for x in frame[name]]
+    return frame
+
+
+def _regret(runs: pd.DataFrame) -> pd.Series:
+    """Compare each run with the oracle of its own whitening, or else with the other one."""
+    variants = {method: Variant.of(method) for method in runs["method"].unique()}
+    whitening = runs["method"].map({method: one.whiten for method, one in variants.items()})
+    regret = pd.Series(np.nan, runs.index)
+    oracles = [method for method, one in variants.items() if one.localiser == ORACLE]
+    for oracle in oracles:
+        regret = regret.mask(
+            regret.isna() | (whitening == variants[oracle].whiten), behind(runs, oracle)
+        )
+    return regret.mask(runs["method"].isin(oracles))
 
 
 def _read(file: Path) -> pd.DataFrame:
@@ -230,8 +301,11 @@ def _completed(frame: pd.DataFrame) -> pd.DataFrame:
         **{"file": 0, "solver_error": "", "warnings": "", "simulator_version": 1},
         **{"ratio_matched": was_auto, "shrunk": ~was_auto & pd.notna(rows.get("ratio"))},
     }
-    absent = {*defaults, "criterion", *(score.column for score in SCORES)} - set(rows)
+    optional = {"criterion", "own", "solver_description", *_MACHINE}
+    absent = {*defaults, *optional, *(score.column for score in SCORES)} - set(rows)
     rows = rows.assign(**dict.fromkeys(absent, np.nan))
+    # A contributor's rows join published ones, which were timed elsewhere.
+    rows["machine"] = rows.groupby([*_MACHINE, "own"], dropna=False).ngroup()
     for name, default in defaults.items():
         rows[name] = rows[name].astype(object).where(rows[name].notna(), default).infer_objects()
     for name in _ARRAYS:

@@ -1,11 +1,12 @@
 """One colour and one marker for each method, in every view and every figure."""
 
 import colorsys
-import re
 import zlib
 from typing import Any
 
 from matplotlib.colors import to_hex
+
+from irmxne.report.variants import Variant
 
 # Matplotlib's markers, in the order of Plotly's symbol numbers.
 MARKERS = "osDPX^v<>"
@@ -19,6 +20,7 @@ _KNOWN = {
     "Auto": ("#d62728", "D"),
     "SURE[noise=single-trial]": ("#0b5cad", "o"),
     "SURE[noise=average]": ("#56b4e9", "s"),
+    "Null-quantile": ("#7b3294", "P"),
     "Spatial-CV": ("#e69f00", "^"),
     "Lambda-MAP[update=published]": ("#009e73", "v"),
     "Lambda-MAP[beta=scripts,n_mxne_iter=1,update=published]": ("#00694c", "v"),
@@ -41,9 +43,13 @@ def style(method: str) -> dict[str, Any]:
 
     They follow from the name alone, so that they agree between runs too.
     """
-    # A rival has one colour, whether or not it is told the number of sources.
-    name = re.sub(r"\[count=(bic|oracle)\]| \(oracle\)$", "", method)
-    color, marker = _KNOWN.get(name) or _from_hash(name)
+    # A method has one colour, whatever its count. Its whitening changes the marker.
+    variant = Variant.of(method)
+    color, marker = _KNOWN.get(variant.plain) or _from_hash(variant.plain)
+    shift = (variant.options.get("whiten") == "measured") + 2 * (
+        variant.options.get("count") == "evidence"
+    )
+    marker = MARKERS[(MARKERS.index(marker) + shift) % len(MARKERS)]
     is_oracle = "oracle" in method.lower()
     return {"label": method, "color": color, "marker": MARKERS.index(marker) + HOLLOW * is_oracle}
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,7 @@ class Column:
     """A heading over cells that are all texts or all intervals, written with ``spec``."""
 
     name: str
-    cells: Sequence[str | Interval]
+    cells: Sequence[Any]
     spec: str | list[str] = ".2f"
 
     @classmethod
@@ -95,6 +95,14 @@ class Table:
     columns: list[Column]
     marked: Sequence[int] = ()
 
+    @classmethod
+    def stacked(cls, heading: str, tables: Sequence["Table"]) -> "Table":
+        """Join tables that have the same columns, with their titles in a first column."""
+        columns = [Column(heading, [t.title for t in tables for _ in t.columns[0].cells])]
+        for parts in zip(*(table.columns for table in tables), strict=True):
+            columns.append(replace(parts[0], cells=[cell for part in parts for cell in part.cells]))
+        return cls("", "", columns)
+
     def markdown(self) -> str:
         """Return the title, the table and the caption."""
         names, rows = self._displayed()
@@ -127,7 +135,11 @@ class Table:
             for number, row in enumerate(rows, start=1)
         ]
         labels = {"title": self.title, "caption": self.note(), "columns": ["#", *names]}
-        return Chart(data, labels | {"latex": self.latex()})
+        return Chart(data, labels | {"latex": self.latex(), "marked": list(self.marked)})
+
+    def only(self, *starts: str) -> "Table":
+        """Keep the columns whose names start with one of these texts."""
+        return replace(self, columns=[c for c in self.columns if c.name.startswith(starts)])
 
     def note(self) -> str:
         """Return the caption, and the key to any mean over only some of the runs."""

@@ -2,6 +2,7 @@
 
 import html
 import re
+from collections.abc import Sequence
 
 # A root and the folders after it. A folder whose name has a space has no dot, unlike a sentence.
 _FOLDERS = re.compile(
@@ -12,6 +13,18 @@ _FOLDERS = re.compile(
 def one_line(text: object) -> str:
     """Return the text with each run of white space or control characters as one space."""
     return re.sub(r"[\s\x00-\x1f\x7f]+", " ", str(text)).strip()
+
+
+def listed(names: Sequence[str], conjunction: str = "and") -> str:
+    """Join names as in a sentence; of a long list, only the first three."""
+    if len(names) > 4:
+        return f"{', '.join(names[:3])} {conjunction} {len(names) - 3} others"
+    return f" {conjunction} ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def counted(number: int, noun: str) -> str:
+    """Write "1 source" or "2 sources"."""
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def without_folders(text: object) -> str:

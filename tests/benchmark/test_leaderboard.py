@@ -13,7 +13,6 @@ from irmxne import simulation
 from irmxne.benchmark import leaderboard
 from irmxne.benchmark.run import run
 from irmxne.cli import main
-from irmxne.report.leaderboard import manual
 from irmxne.report.results import Results
 
 PUBLISH = runpy.run_path(str(ROOT / "leaderboard" / "publish.py"))
@@ -41,7 +40,7 @@ def test_the_published_rows_are_small_and_complete():
 
 
 def test_the_manuals_tables_are_those_of_the_rows():
-    tables = manual(Results.read(PUBLISH["published"]()))
+    tables = PUBLISH["manual"](Results.read(PUBLISH["published"]()))
     assert PUBLISH["MARKED"].search(PUBLISH["PAGES"][0].read_text("utf-8"))
     for page in PUBLISH["PAGES"]:
         text = page.read_text("utf-8")

@@ -1,5 +1,8 @@
 """The two tracks, and what keeps a mean honest."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +12,8 @@ from scipy import stats
 from irmxne import Problem, Selection
 from irmxne.benchmark import rows as scoring
 from irmxne.benchmark.case import Data, Labels, TrueSources
-from irmxne.report import comparisons, leaderboard, write_report
+from irmxne.report import comparisons, leaderboard, variants, write_report
+from irmxne.report.answer import answer
 from irmxne.report.intervals import average
 from irmxne.report.results import Results
 from irmxne.scores import catalogue
@@ -80,10 +84,110 @@ def test_the_rank_correlation_is_spearmans(both):
 
 
 def test_the_manuals_tables_are_narrow(both):
-    tables = leaderboard.manual(both)
-    assert len(tables) == 7
-    assert tables["leaderboard"].startswith("| Method | Draws | F1, realistic | Behind Auto | Time")
+    tables = runpy.run_path(str(Path(__file__).parents[2] / "leaderboard/publish.py"))["manual"](
+        both
+    )
+    assert tables["leaderboard"].startswith("| Method | Rank | Draws | F1, realistic | Behind Auto")
     assert "| deep | 0.90 | 0.80 | 0.70 | 0.40 | 0.30 | 0.85 |" in tables["leaderboard-by-scenario"]
+    assert "| The best other localiser | MUSIC | 0.80 [0.78, 0.82] | 0.60 [" in tables["headline"]
+
+
+@pytest.fixture
+def crossed(monkeypatch):
+    """The setting that was chosen beforehand is not the one that scores best here."""
+    monkeypatch.setitem(variants.BEST, "lcmv", {"whiten": "measured", "count": "bic"})
+    rows = []
+    for method, f1 in {
+        "LCMV[count=bic]": 0.2,
+        "LCMV[count=bic,whiten=measured]": 0.5,
+        "LCMV[count=evidence,whiten=measured]": 0.8,
+        "LCMV[count=oracle]": 0.3,
+        "LCMV[count=oracle,whiten=measured]": 0.9,
+        "Mine": 0.4,
+        "Oracle": 0.6,
+        "Oracle[whiten=measured]": 0.7,
+    }.items():
+        scores = {"oracle": "oracle" in method.lower(), "loss_missed": 0.1, "loss_spurious": 0.0}
+        rows += draws(method, "deep", [f1 - 0.01, f1 + 0.01], loss_displaced=0.9 - f1, **scores)
+    return rows
+
+
+def test_a_method_is_ranked_once_at_its_best_and_oracles_not_at_all(crossed):
+    results = arranged(crossed)
+    board = cells(leaderboard.board(results, "All localisers on simulated data"))
+    assert {method: row["Rank"] for method, row in board.items()} == {
+        "LCMV[count=bic,whiten=measured]": "1",
+        "Mine": "2",
+        "LCMV[count=oracle,whiten=measured]": "",
+        "Oracle[whiten=measured]": "",
+        "Oracle": "",
+    }
+    text = answer(results)[0]
+    assert [row["Regret"][:4] for row in board.values()][:2] == ["0.20", "0.20"]
+    assert "LCMV[count=bic,whiten=measured] leads on simulated data with an F1 of 0.50" in text
+    assert "0.10 [" in text
+    mine = cells(leaderboard.board(results, "Why methods lose on simulated data"))["Mine"]
+    parts = [mine[f"Loss: {part}"][:4] for part in ("missed", "spurious", "displaced")]
+    assert parts == ["0.10", "0.00", "0.50"]
+
+
+def test_the_crossed_table_has_every_combination(crossed):
+    table = leaderboard.board(arranged(crossed), "Localiser, whitening and count on simulated data")
+    texts = [[value for value, _ in column.pairs()] for column in table.columns]
+    assert list(zip(*texts, strict=True)) == [
+        ("LCMV", "evidence", "2", "", "0.80", ""),
+        ("LCMV", "bic", "2", "0.20", "0.50", "0.30"),
+        ("LCMV", "oracle", "2", "0.30", "0.90", "0.60"),
+        ("Mine", "", "2", "0.40", "", ""),
+        ("Oracle", "", "2", "0.60", "0.70", "0.10"),
+    ]
+
+
+def test_named_methods_are_all_ranked_and_keep_their_regret(crossed):
+    results = Results(pd.DataFrame(crossed), ["lcmv[count=bic, whiten=measured],mine"])
+    assert results.runs.groupby("method")["regret"].mean().tolist() == pytest.approx([0.2, 0.2])
+    assert Results(pd.DataFrame(crossed), ["LCMV"]).ranked.popitem()[1]["method"].nunique() == 5
+    with pytest.raises(ValueError, match="No method here is 'MUSIC'"):
+        Results(pd.DataFrame(crossed), ["MUSIC"])
+
+
+def test_each_recording_weighs_the_same_however_many_settings_it_has():
+    rows = []
+    for method, f1s in {"A": (0.2, 0.2, 0.2, 1), "B": (0.6, 0.6, 0.6, 0.4)}.items():
+        for name, recording, f1 in zip("abcd", ("EEG", "EEG", "EEG", "MEG"), f1s, strict=True):
+            labels = Labels("injected", name, recording=recording)
+            for draw in range(2):
+                rows += run(method, labels, draw, f1_10mm=f1 - 0.1 * draw, n_true=1)
+    table = leaderboard.board(arranged(rows), "All localisers in real noise")
+    f1 = table.only("F1").columns[0].cells
+    assert table.columns[0].cells == ["A", "B"]
+    assert [one.value for one in f1] == pytest.approx([0.55, 0.45])
+    # Each setting's mean has a standard error of 0.05, on one degree of freedom.
+    variances = (0.05 * np.array([1 / 6, 1 / 6, 1 / 6, 1 / 2])) ** 2
+    t = stats.t.ppf(0.975, variances.sum() ** 2 / np.sum(variances**2))
+    assert f1[0].high - f1[0].value == pytest.approx(t * np.sqrt(variances.sum()))
+
+
+def test_an_average_alone_is_a_track_of_its_own():
+    rows = []
+    for track, f1, n_on_noise in (("trials", 0.9, 0), ("average", 0.5, 1)):
+        more = {"track": track, "parameters": {"trials": track == "trials"}}
+        rows += draws("Auto", "deep", [f1], **more)
+        rows += draws("Auto", "noise-only", [1], n_true=0, n_sources=n_on_noise, **more)
+    results = arranged(rows)
+    names = [name for name in leaderboard.boards(results) if name.startswith("All")]
+    main, alone = (cells(leaderboard.board(results, name))["Auto"] for name in names)
+    assert (main["F1, realistic"], main["Empty on noise"][:4]) == ("0.90", "1.00")
+    assert (alone["F1, average alone"], alone["Empty on noise"][:4]) == ("0.50", "0.00")
+    assert "mix" not in results.caption(results.runs)
+
+
+@pytest.mark.parametrize(("n_draws", "is_open"), [(3, True), (30, False)])
+def test_a_loss_in_every_draw_is_never_called_no_difference(n_draws, is_open):
+    results = arranged(draws("A", "deep", [1] * n_draws) + draws("B", "deep", [0] * n_draws))
+    assert "1.00 [" in answer(results)[0]
+    assert ("too few draws on simulated data to tell A from B" in answer(results)[1]) == is_open
+    assert "too few draws to tell" in comparisons.differences(results, "A").caption
 
 
 def test_the_user_chooses_the_reference(tmp_path):
@@ -163,11 +267,16 @@ def test_unlike_results_are_not_ranked_together_in_silence(column, named, tmp_pa
     ours = [row | {column: 1} for row in draws("Auto", "deep", [0.1, 0.2])]
     theirs = [row | {column: 2} for row in draws("Mine", "deep", [0.8, 0.9])]
     files = [save(ours, tmp_path / "a.parquet"), save(theirs, tmp_path / "b.parquet")]
-    write_report(files, tmp_path)
-    for text in (caplog.text, (tmp_path / "leaderboard.md").read_text(encoding="utf-8")):
+    results = Results.read(files)
+    table = leaderboard.ranking(results)
+    texts = [table.markdown()]
+    if column == "base_seed":
+        write_report(files, tmp_path)
+        texts.append(caplog.text)
+    for text in texts:
         assert "the methods ran on different data" in text
         assert f"{named} (Mine)" in text.replace("\\_", "_")
-    assert not pd.read_csv(tmp_path / "leaderboard.csv").filter(like="Behind").size
+    assert "Behind" not in table.csv()
     alike = arranged(ours + [row | {column: 1} for row in theirs])
     assert alike.caption(alike.runs).startswith("Means over")
 

@@ -45,15 +45,22 @@ def tabs(page):
     return page.locator("span.view").all_text_contents()
 
 
+def views(page):
+    return page.locator("#plot_kind").first.locator("option").all_text_contents()
+
+
 def show(page, tab):
-    """Open a tab, check that it draws data, and return its visible text."""
-    page.locator("span.view").get_by_text(tab, exact=True).click()
+    """Open a tab or a view of the menu, check that it draws data, and return its visible text."""
+    if tab in tabs(page):
+        page.locator("span.view").get_by_text(tab, exact=True).click()
+    else:
+        page.locator("#plot_kind").first.select_option(label=tab)
     if page.locator("#table_container").is_visible():
         assert page.locator("#table_container tbody tr").count()
         return page.locator("#table_container").inner_text()
     chart = page.locator("#plot_with_legend_container")
     chart.locator(".scatterlayer .point").first.wait_for(state="attached")
-    if tab == "Brain":
+    if "brain" in tab.lower():
         assert chart.locator(".scatterlayer .js-line").count() > 20
     else:
         assert chart.locator(".xtitle").text_content() and chart.locator(".ytitle").text_content()
@@ -81,14 +88,15 @@ def test_the_page_of_a_plain_benchopt_run_draws_every_view(benchmark, open_page)
     page = open_page(index_of(next(benchmark.glob("outputs/*_plain.html")), "plain"))
     page.get_by_text("plain.parquet").click()
     page.wait_for_load_state()
-    assert tabs(page) == [tab for tab in TABS if tab not in ("Leaderboard", "Failures")]
+    assert tabs(page) == [tab for tab in TABS if tab not in ("Ranking", "Failures")]
+    assert "irMxNE" in page.locator("#answer").inner_text()
     assert "Source amplitude (nAm)" in page.locator(".xtitle").text_content()
     colours = set()
-    for tab in tabs(page):
+    for tab in views(page):
         assert "simulated" in show(page, tab)
         colours |= {colour for name, colour in legend_colours(page) if name == SURE}
     assert len(colours) == 1
-    assert "left unexplained" in show(page, "Warnings")
+    assert "left unexplained" in show(page, "Fit warnings")
 
     command = [sys.executable, "-m", "benchopt", "plot", benchmark, "--no-display"]
     command += ["-f", benchmark / "outputs/plain.parquet", "-k", "objective_curve"]
@@ -106,10 +114,10 @@ def test_hostile_names_stay_text_in_every_view(benchmark, open_page):  # noqa: F
     rows += subject(method, "007", IMAGE, error=IMAGE)
     rows = [row | {"solver_description": IMAGE, "dataset_name": SCRIPT + IMAGE} for row in rows]
     page = open_page(file := page_of(benchmark, rows, "hostile"))
-    for tab in tabs(page):
+    for tab in views(page):
         assert f"cohort, {IMAGE}" in show(page, tab)
     assert f"cohort, {IMAGE}: 007\tall\t{IMAGE}" in show(page, "Failures")
-    assert method in show(page, "Summary")
+    assert method in show(page, "All scores")
     for name in (SCRIPT, "=1+1"):
         show(page, "Brain")
         choose(page, "sources_on_brain_case", f"cohort, {IMAGE}: {name}")
@@ -123,12 +131,10 @@ def test_a_real_recording_shows_only_what_needs_no_truth(benchmark, open_page): 
     rows = run(SURE, Labels("recording", "recording", False, "left-ave.fif"), space="mri")
     page = open_page(page_of(benchmark, rows, "real"))
     assert tabs(page)[0] == page.locator("span.view.active").text_content() == "Brain"
-    assert tabs(page) == [
-        *("Brain", "Summary", "By scenario"),
-        *("Criterion and ratio", "Criterion in time", "Score in time"),
-    ]
+    assert tabs(page) == ["Brain", "All scores"]
+    assert "cannot tell which is right" in page.locator("#answer").inner_text()
     page.evaluate(f"hideAllCurvesExcept('{SURE}')")
-    texts = " ".join(show(page, tab) for tab in tabs(page))
+    texts = " ".join(show(page, tab) for tab in views(page))
     assert "not registered" in texts
     assert "\t0.52\t0.50\t" in texts
     assert "simulated" not in texts
@@ -141,7 +147,7 @@ def test_intervals_menus_and_table_controls(benchmark, open_page):  # noqa: F811
         rows += draws("Auto", scenario, [0.6, 0.7, 0.8], seconds=10)
         rows += draws("Oracle", scenario, [1, 0.9, 0.8], seconds=9)
     page = open_page(page_of(benchmark, rows + subject("Auto", "sub-1"), "board"))
-    assert "F1 at 10 mm" in show(page, "Score in time")
+    assert "F1 at 10 mm" in show(page, "Score against time")
     choose(page, "score_against_time_data", "cohort")
     assert page.locator(".annotation").text_content() == "Not available"
     assert "Realistic scenarios (simulated)" in show(page, "Accuracy and time")
@@ -149,11 +155,11 @@ def test_intervals_menus_and_table_controls(benchmark, open_page):  # noqa: F811
     page.evaluate("hideCurve('Oracle')")
     assert page.locator(".yerror").count() == 1
 
-    assert "[0.45, 0.95]" in show(page, "By scenario")
+    assert "[0.45, 0.95]" in show(page, "Methods by scenario")
     choose(page, "methods_by_scenario_score", "Regret (F1)")
     assert "0.20" in page.locator("tbody tr", has_text="Auto").inner_text()
     choose(page, "methods_by_scenario_score", "Time (s)")
-    methods = page.locator("tbody td:nth-child(2)")
+    methods = page.locator("tbody td:first-child")
     assert methods.all_inner_texts() == ["Auto", "Oracle"]
     page.locator("th", has_text="deep").click()
     assert methods.all_inner_texts() == ["Oracle", "Auto"]

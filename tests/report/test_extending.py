@@ -101,7 +101,7 @@ def test_both_are_in_the_report(extended):
 def test_both_are_on_the_dashboard(extended, open_page):  # noqa: F811
     page = open_page(next(extended.glob("outputs/*_trial.html")))
     assert "Brain" not in page.locator("span.view").all_text_contents()
-    page.locator("span.view").get_by_text("By scenario").click()
+    page.locator("#plot_kind").first.select_option("methods_by_scenario")
     page.locator("#change_methods_by_scenario_score").first.select_option(label="Spare sources")
     assert page.locator("tbody tr").first.inner_text().split()[-1] == "0.00"
     assert "Gaussian gain" in page.locator("thead").inner_text()

@@ -38,8 +38,8 @@ def report(tmp_path_factory):
     for method in METHODS:
         for scenario in ("deep", "close", "five-sources[correlation=0.9,nave=100]", *"abcd"):
             rows += draws(method, scenario, rng.random(2), sure=-12345.6 * rng.random())
-        for amplitude in range(20, 260, 20):
-            rows += draws(method, "paper", rng.random(2), amplitude)
+        for amplitude in range(20, 260, 40):
+            rows += draws(method, "paper-scripts", rng.random(2), amplitude)
         rows += subject(method, "sub-1") + subject(method, "sub-é", warnings="It is 4 µV. " * 90)
     rows += subject("Auto", "日本", error=f"No file /{'long/' * 60}{'W' * 99}")
     write_report(save(rows, folder / "results.parquet"), folder)

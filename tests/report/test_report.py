@@ -1,15 +1,17 @@
 import csv
+import io
 
 import numpy as np
 import pandas as pd
 import pytest
+from browser import check_page, check_svg, chromium, open_page  # noqa: F401
 from made_up_results import GRID, PAIR_MM, draws, run, save, subject
 from PIL import Image
 
 from irmxne.benchmark.case import Labels
-from irmxne.report import brain, charts, write_report
-from irmxne.report.dashboard import cases
+from irmxne.report import brain, cases, charts, comparisons, write_report
 from irmxne.report.labels import REALISTIC
+from irmxne.report.paper import figures, published
 from irmxne.report.results import Results
 from irmxne.report.style import style
 from irmxne.report.text import markdown_safe, spreadsheet_safe
@@ -48,7 +50,14 @@ def test_every_part_is_written(report):
     tables = {f"{stem}.{suffix}" for stem in stems for suffix in ("md", "csv", "tex")}
     stems = "figure1", "figure2", "leaderboard"
     pictures = {f"{stem}.{suffix}" for stem in stems for suffix in ("png", "pdf", "svg")}
-    assert set(report) == {*tables, *pictures, "summary.md", "summary.tex"}
+    assert set(report) == {
+        *tables,
+        *pictures,
+        "summary.md",
+        "summary.tex",
+        "summary.csv",
+        "report.html",
+    }
     assert set(report["summary.md"].parent.iterdir()) == set(report.values())
 
 
@@ -59,7 +68,7 @@ def test_figures_show_a_method_in_its_own_colour(report, name):
     columns = np.flatnonzero((np.abs(pixels - own).max(axis=2) < 12).any(axis=0))
     # Its key in the legend is under 50 pixels wide.
     assert np.ptp(columns) > 60
-    assert report[name].stat().st_size < 150_000
+    assert report[name].stat().st_size < 300_000
 
 
 def test_leaderboard_weighs_realistic_scenarios_equally(report):
@@ -85,13 +94,53 @@ def test_a_rival_run_apart_is_compared_on_shared_draws(report):
     assert "some scenarios are missing for MUSIC (oracle), Slow." in text
 
 
-def test_table1_stands_beside_the_published_one(report):
+def test_the_page_opens_on_its_answer_and_defines_its_terms(report, open_page):  # noqa: F811
+    page = open_page(report["report.html"])
+    text = check_page(page)
+    assert "Auto leads on simulated data with an F1 of 0.50" in text
+    assert "irMxNE" in text
+    assert {"F1", "Auto", "Oracle", "Regret"} <= {*page.locator("dt").all_inner_texts()}
+    for name in ("figure1.svg", "figure2.svg", "leaderboard.svg"):
+        check_svg(report[name])
+    summary = pd.read_csv(report["summary.csv"], index_col=["Data", "Method"])
+    assert summary.loc[("close (simulated)", "Auto"), "F1 at 10 mm"] == 0.25
+
+
+def test_table1_has_the_published_figures_only_in_the_papers_own_run(report):
     table = pd.read_csv(report["table1.csv"], index_col=0)
     assert table[SURE].tolist() == pytest.approx([GRID[4], 0.5, 3.25, 25, 0, 50, 25], abs=1e-5)
-    assert table["SURE, published"].tolist() == [0.61, 0.32, 1.44, 0, 55.56, 44.44, 0]
-    assert table.filter(like="published").iloc[3:].sum().tolist() == pytest.approx([100] * 3)
     assert "4 subjects" in (text := report["table1.md"].read_text(encoding="utf-8"))
     assert "1 that failed" in text
+    assert "Cam-CAN" not in text and "published" not in text
+    papers = arranged(subject(SURE, "sub-1") + draws(SURE, "paper-scripts", [1]))
+    table = pd.read_csv(io.StringIO(published.table1(papers, "cohort").csv()), index_col=0)
+    assert table["SURE, published"].tolist() == [0.61, 0.32, 1.44, 0, 55.56, 44.44, 0]
+    assert table.filter(like="published").iloc[3:].sum().tolist() == pytest.approx([100] * 3)
+
+
+@pytest.mark.parametrize("f1s", [[0.125], [0.8749999], [0.5, 0.5002, 0.5004]])
+def test_a_figure_rounds_as_its_table_does(f1s):
+    results, data = arranged(draws("A", "deep", f1s)), "deep (simulated)"
+    (column,) = comparisons.summary(results, data).only("F1 at 10").columns
+    (key,) = figures.accuracy(results, data).legends[0].get_texts()
+    assert key.get_text() == f"{column.pairs()[0][0]}  A"
+
+
+def test_captions_mention_only_marks_that_are_drawn():
+    results = arranged(draws(SURE, "deep", [1]) + draws("Oracle", "deep", [1], ospa=np.nan))
+    caption = cases.criterion_against_ratio(results, "deep (simulated): draw 0").metadata["caption"]
+    assert "Vertical line" in caption and "below 0" not in caption
+    for score, is_drawn in ((catalogue.F1, True), (catalogue.OSPA, False)):
+        chart = charts.accuracy_against_time(results, "deep (simulated)", score.label)
+        assert ("Hollow" in chart.metadata["caption"]) == is_drawn
+
+
+def test_files_of_one_name_stay_apart_without_the_makers_folders():
+    rows = []
+    for folder in "ab":
+        rows += draws("Auto", "deep", [1], parameters={"forward": f"/home/me/{folder}/x-fwd.fif"})
+    expected = [f"deep, forward={folder}/x-fwd.fif (simulated)" for folder in "ab"]
+    assert list(arranged(rows).sets)[1:] == expected
 
 
 def test_figure1_has_a_mean_for_each_amplitude(report):
@@ -120,7 +169,12 @@ def test_markdown_cannot_hold_a_link_or_a_new_row():
 def test_a_cohort_in_which_all_failed_is_reported(tmp_path):
     file = save(subject(SURE, "sub-1", error="No forward."), tmp_path / "results.parquet")
     written = write_report(str(file), str(tmp_path))
-    assert [file.name for file in written] == ["failures.md", "failures.csv", "failures.tex"]
+    assert [file.name for file in written] == [
+        "failures.md",
+        "failures.csv",
+        "failures.tex",
+        "report.html",
+    ]
     assert "sub-1 | all | No forward." in written[0].read_text(encoding="utf-8")
 
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from irmxne.report import intervals
+from irmxne.scores.catalogue import TIME
 
 
 def bounds(interval):
@@ -42,7 +43,7 @@ def test_a_single_draw_has_no_interval():
 
 
 def test_times_are_averaged_geometrically():
-    assert intervals.geometric_mean([0.1, 1, 100], [0, 0, 0]).value == pytest.approx(10 ** (1 / 3))
+    assert intervals.average(TIME, [0.1, 1, 100], [0, 0, 0]).value == pytest.approx(10 ** (1 / 3))
 
 
 @pytest.mark.parametrize(("count", "total"), [(0, 10), (3, 7), (10, 10), (90, 100)])

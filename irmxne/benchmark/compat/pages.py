@@ -1,27 +1,34 @@
 """Make benchopt's pages open without a network, and keep names in them as text.
 
 benchopt 1.10 has no setting for either, so :func:`install` wraps the functions that render
-its pages. The scripts in ``irmxne/report/dashboard/static`` rely on the names in its
+its pages. The scripts in ``irmxne/report/static/dashboard`` rely on the names in its
 ``result.js``. No other module touches benchopt's rendering.
 """
 
+import io
 import json
 import re
-from base64 import b64encode
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import click
 from benchopt.plotting import generate_html
+from benchopt.results import read_results
+from benchopt.results.parquet import to_parquet
+from markupsafe import escape
 from plotly.offline import get_plotlyjs
 
-from irmxne.report.text import html_safe
+from irmxne.report import page
+from irmxne.report.answer import answer, terms
+from irmxne.report.results import Results, without_paths
+from irmxne.report.text import without_folders
 
 Run = dict[str, Any]
 
+_TABS = '<div id="config_container"'
 _REMOTE = re.compile(r'<script src="https://[^>]*></script>|<link [^>]*href="https://[^>]*>')
 
 
@@ -52,7 +59,7 @@ def _runs(
         click.echo(f"This benchmark does follow --kind: drawing {', '.join(kinds)}.")
         config = config | {"plots": list(kinds)}
     runs = read(files, root, benchmark, config, **options)
-    return [run | {"parquet": file.read_bytes()} for run, file in zip(runs, files, strict=True)]
+    return [run | {"file": file} for run, file in zip(runs, files, strict=True)]
 
 
 def _dashboards(
@@ -60,27 +67,24 @@ def _dashboards(
 ) -> list[str]:
     pages = []
     for run in map(_prepared, runs):
-        (page,) = render([run], benchmark, home=home)
+        (text,) = render([run], benchmark, home=home)
         metadata = json.dumps(run["metadata"])
-        page = _REMOTE.sub("", page.replace(metadata, _script_safe(metadata)))
-        head, _, body = page.partition("</head>")
-        own = f"<style>{_asset('page.css')}</style>"
-        own += "".join(f"<script>{script}</script>" for script in _scripts())
-        # A page is often moved or sent alone, so it holds its own results.
-        own += (
-            f'<script id="results" type="text/plain" data-name="{html_safe(run["fname_short"])}">'
-            f"{b64encode(run['parquet']).decode()}</script>"
+        text = _REMOTE.sub("", text.replace(metadata, _script_safe(metadata)))
+        to_parquet(without_paths(read_results(run["file"])), copy := io.BytesIO())
+        facts = {"name": run["fname_short"], "results": copy.getvalue(), "answer": [], "terms": []}
+        # The rows of benchopt's own views may be another benchmark's.
+        with suppress(ValueError):
+            results = Results.read([run["file"]])
+            facts |= {"answer": answer(results), "terms": terms(results).items()}
+        head, lead = (
+            page.TEMPLATES.get_template(f"dashboard/{name}.html").render(
+                facts, plotly=get_plotlyjs()
+            )
+            for name in ("head", "answer")
         )
-        pages.append(f"{head}{own}</head>{body}")
+        text = text.replace(_TABS, lead + _TABS, 1)
+        pages.append(text.replace("</head>", f"{head}</head>", 1))
     return pages
-
-
-def _scripts() -> list[str]:
-    return [get_plotlyjs(), *map(_asset, ("page.js", "table.js", "save.js", "tabs.js"))]
-
-
-def _asset(name: str) -> str:
-    return (files("irmxne.report.dashboard") / "static" / name).read_text(encoding="utf-8")
 
 
 def _script_safe(json_text: str) -> str:
@@ -97,14 +101,14 @@ def _prepared(run: Run) -> Run:
     _share_outline(plots)
     tabs, descriptions = (run["metadata"][key] for key in ("plot_configs", "solvers_description"))
     tabs = {name: tab for name, tab in tabs.items() if tab.get("plot_kind") in [*kinds, None]}
-    descriptions = {name: html_safe(text) for name, text in descriptions.items()}
+    descriptions = {without_folders(name): escape(text) for name, text in descriptions.items()}
     menus = {
-        kind: {name: list(map(html_safe, menu)) for name, menu in run["plot_options"][kind].items()}
+        kind: {name: list(map(escape, menu)) for name, menu in run["plot_options"][kind].items()}
         for kind in kinds
     }
     return run | {
         "kinds": kinds,
-        "fname": html_safe(run["fname"]),
+        "fname": escape(run["fname"]),
         "plot_options": menus,
         "json_plots": _script_safe(json.dumps(plots, separators=(",", ":"))),
         "metadata": run["metadata"] | {"plot_configs": tabs, "solvers_description": descriptions},
@@ -121,14 +125,5 @@ def _share_outline(plots: dict[str, dict[str, Any]]) -> None:
 
 def _index(runs: list[Run], benchmark: Any, home: str = "index.html") -> str:
     """List the runs of a benchmark, in place of a page that needs jQuery."""
-    title = f"Results of {html_safe(benchmark.pretty_name)}"
-    items = "".join(
-        f'<li><a href="{html_safe(run["page"])}">{html_safe(run["fname_short"])}</a>'
-        f" (datasets: {len(run['datasets'])})</li>"
-        for run in reversed(runs)
-    )
-    return (
-        f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
-        f'<body style="font: 1rem/1.8 sans-serif; margin: 2rem"><h1>{title}</h1>'
-        f"<ul>{items}</ul></body></html>"
-    )
+    links = {run["page"]: run["fname_short"] for run in reversed(runs)}
+    return page.render(f"Results of {benchmark.pretty_name}", ["Choose a run."], {}, links=links)

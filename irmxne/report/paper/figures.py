@@ -12,8 +12,8 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, NullLocator
 
 from irmxne.report import brain, charts
+from irmxne.report.cases import space_caption, true_positions
 from irmxne.report.charts import Chart, Trace
-from irmxne.report.dashboard.cases import space_caption, true_positions
 from irmxne.report.results import Results
 from irmxne.report.style import HOLLOW, MARKERS
 from irmxne.report.text import matplotlib_safe
@@ -53,12 +53,12 @@ def accuracy(results: Results, data: str) -> Figure:
     chart = charts.accuracy_against_time(results, data, catalogue.F1.label)
     figure = Figure(figsize=(9.5, max(4.5, 1.2 + 0.22 * len(chart.data))), layout="constrained")
     _draw(figure.add_subplot(), chart)
-    keys = [
-        _key(trace, f"{trace['y'][0]:.2f}  {trace['label']}" + " *" * ("partial" in trace))
-        for trace in sorted(chart.data, key=lambda trace: -trace["y"][0])
-    ]
+    keys = []
+    for trace in sorted(chart.data, key=lambda trace: -trace["y"][0]):
+        f1 = trace["hover"][0].split()[0].strip(",")
+        keys.append(_key(trace, f"{f1}  {trace['label']}" + " *" * trace["partial"]))
     figure.legend(handles=keys, loc="outside right center", frameon=False, fontsize="small")
-    partial = any("partial" in trace for trace in chart.data)
+    partial = any(trace["partial"] for trace in chart.data)
     _label(figure, data, chart.metadata["caption"] + " * Not run on every scenario." * partial)
     return figure
 
@@ -147,6 +147,8 @@ def _draw(ax: Axes, chart: Chart) -> None:
         x, y, color = np.array(trace["x"]), trace["y"], trace["color"]
         x = x * np.exp(shift) if is_log else x + shift
         ax.plot(x, y, zorder=3, linewidth=1.2, **_line_style(trace))
+        if trace.get("own"):
+            ax.plot(x, y, "o", markersize=17, color="black", markerfacecolor="none")
         if "x_low" in trace:
             ax.hlines(y, trace["x_low"], trace["x_high"], color=color, linewidth=0.8)
         if "y_low" in trace:

@@ -23,24 +23,24 @@ PUBLISHED = {
 
 
 def table1(results: Results, cohort: str) -> Table:
-    """What each method selects over a cohort, beside the published figures."""
+    """What each method selects over a cohort; in the paper's own run, beside its figures."""
     runs = results.sets[cohort]
     ours = {str(name): part for name, part in runs.groupby("method")}
     columns = [Column("Mean over subjects", [*_LABELS, *_COUNTS])]
     specs = [".2f"] * len(_MEANS) + [".0f"] * len(_COUNTS)
-    for method in PUBLISHED | ours:
-        if method in PUBLISHED:
+    published = PUBLISHED if (results.runs["scenario"] == "paper-scripts").any() else {}
+    for method in published | ours:
+        if method in published:
             name, numbers = PUBLISHED[method]
-            columns.append(Column(f"{name}, published", [Interval(x) for x in numbers], "g"))
+            columns.append(Column.of(f"{name}, published", numbers, "g"))
         if method in ours:
             columns.append(Column(method, _selected(ours[method]), specs))
-    caption = (
-        f"{results.caption(runs)} Published: Table 1 of Bannier et al. (2021), "
-        "arXiv:2112.12178, on real recordings of Cam-CAN."
-    )
+    caption = results.caption(runs)
+    if published:
+        caption += " Published: Table 1 of Bannier et al. (2021), arXiv:2112.12178, on Cam-CAN."
     if len(refitted := runs.dropna(subset=catalogue.REFITTED.column)["method"].unique()):
         caption += f" Refitted, which explains more than a shrunk estimate: {', '.join(refitted)}."
-    return Table(f"Table 1: {cohort}", caption, columns)
+    return Table(f"What each method selects: {cohort}", caption, columns)
 
 
 def _selected(runs: pd.DataFrame) -> list[Interval]:
@@ -57,9 +57,9 @@ def sweep_table(results: Results, sweep: str) -> Table:
     shown = catalogue.PRECISION, catalogue.RECALL, catalogue.PAPER_PRECISION, catalogue.PAPER_RECALL
     columns = [
         Column("Method", [part["method"].iloc[0] for part in parts]),
-        Column("Amplitude (nAm)", [Interval(p["amplitude_nam"].iloc[0]) for p in parts], "g"),
+        Column.of("Amplitude (nAm)", [p["amplitude_nam"].iloc[0] for p in parts], "g"),
         Column("Draws", [str(len(part)) for part in parts]),
     ]
     for score in (*shown, catalogue.F1, catalogue.N_SOURCES):
         columns.append(Column(score.label, [score_mean(score, p) for p in parts], score.spec))
-    return Table(f"Figure 1: {sweep}", results.caption(runs), columns)
+    return Table(f"Scores by amplitude: {sweep}", results.caption(runs), columns)

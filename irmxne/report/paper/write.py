@@ -7,9 +7,10 @@ from pathlib import Path
 
 import matplotlib.style
 from matplotlib.figure import Figure
-from PIL import Image
 
 from irmxne.report import comparisons, leaderboard
+from irmxne.report.answer import answer, terms
+from irmxne.report.page import WRITER, Block, Picture, render, vector
 from irmxne.report.paper import figures, published
 from irmxne.report.results import Results, caution
 from irmxne.report.table import Table
@@ -18,10 +19,10 @@ from irmxne.storage import atomic_path
 
 logger = logging.getLogger(__name__)
 
-File = tuple[str, bytes]
+PAGE = "report.html"
+# The page's heading for each table and figure, and the name of its files.
+Part = tuple[str, str, Table | Figure]
 _DPI = 150
-# Journals ask for TrueType fonts; the salt makes an SVG the same each time.
-_STYLE = ["default", {"pdf.fonttype": 42, "svg.hashsalt": "irmxne"}]
 
 
 def write(results: Results, folder: Path, reference: str | None = None) -> list[Path]:
@@ -29,12 +30,14 @@ def write(results: Results, folder: Path, reference: str | None = None) -> list[
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file: name a folder for the report.")
     if reference is not None:
-        reference = _method(results, reference)
+        reference, *others = results.named(reference)
+        if others:
+            raise ValueError(f"Name one reference. Choose from: {', '.join([reference, *others])}.")
     # Settings that every method ran, and that no mean mixes, need no warning.
     mixed = caution(results.runs)
     if "Caution" in mixed or any(results.once(caution, runs) for runs in results.sets.values()):
         logger.warning("%s", mixed)
-    with matplotlib.style.context(_STYLE):  # type: ignore[arg-type]
+    with matplotlib.style.context("default"):
         contents = dict(_files(results, reference))
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in contents.items():
@@ -43,44 +46,55 @@ def write(results: Results, folder: Path, reference: str | None = None) -> list[
     return [folder / name for name in contents]
 
 
-def _method(results: Results, name: str) -> str:
-    """Find a method by its name in any letter case, or without its options if that is enough."""
-    methods, asked = comparisons.ranked(results), name.strip().casefold()
-    found = [m for m in methods if m == name]
-    found = found or [m for m in methods if m.casefold() == asked]
-    found = found or [m for m in methods if m.casefold().startswith((f"{asked}[", f"{asked} ("))]
-    if len(found) != 1:
-        raise ValueError(
-            f"The reference {name!r} does not name one method of these results. "
-            f"Choose from: {', '.join(found or methods)}."
-        )
-    return found[0]
-
-
-def _files(results: Results, reference: str | None) -> Iterator[File]:
-    for suffix, sweep in _numbered(results.sweeps):
-        yield from _figure(f"figure1{suffix}", figures.recovery(results, sweep))
-        yield from _table(f"figure1{suffix}", published.sweep_table(results, sweep))
-    cohorts = results.runs.loc[results.runs["kind"] == "cohort", "group"].unique()
-    for suffix, cohort in _numbered(cohorts):
-        yield from _figure(f"figure2{suffix}", figures.cohort_sources(results, cohort))
-        yield from _table(f"table1{suffix}", published.table1(results, cohort))
-    for name in leaderboard.boards(results):
-        stem, track, pool = leaderboard.BOARDS[name]
-        yield from _table(stem, leaderboard.board(results, name, reference))
-        if track == leaderboard.ALL:
-            data = pool if pool in results.sets else results.pools[pool]["group"].iloc[0]
-            yield from _figure(stem, figures.accuracy(results, data))
-    if correlation := leaderboard.rank_correlation(results):
-        yield from _table("rank-correlation", correlation)
-    if choices := comparisons.references(results):
-        yield from _table("differences", comparisons.differences(results, reference or choices[0]))
+def _files(results: Results, reference: str | None) -> Iterator[tuple[str, bytes]]:
+    sections: dict[str, list[Block]] = {}
+    for heading, stem, part in _parts(results, reference):
+        if isinstance(part, Table):
+            yield f"{stem}.md", f"{part.markdown()}\n<!-- {WRITER} -->\n".encode()
+            yield f"{stem}.csv", spreadsheet_bytes(part.csv())
+            yield f"{stem}.tex", f"{part.latex()}% {WRITER}\n".encode()
+            sections.setdefault(heading, []).append(part)
+        else:
+            yield f"{stem}.png", _png(part)
+            # Laid out once is enough.
+            part.set_layout_engine("none")
+            yield f"{stem}.pdf", vector(part, "pdf")
+            yield f"{stem}.svg", (svg := vector(part, "svg"))
+            sections.setdefault(heading, []).append(Picture(stem, svg))
     if summaries := [comparisons.summary(results, name) for name in results.sets]:
         yield "summary.md", "\n".join(table.markdown() for table in summaries).encode()
         yield "summary.tex", "\\clearpage\n".join(table.latex() for table in summaries).encode()
+        yield "summary.csv", spreadsheet_bytes(Table.stacked("Data", summaries).csv())
+    sections["All scores"] = [*summaries]
+    title = "Comparison of M/EEG source localisers"
+    yield PAGE, render(title, answer(results), sections, terms=terms(results)).encode()
+
+
+def _parts(results: Results, reference: str | None) -> Iterator[Part]:
+    for name in leaderboard.boards(results):
+        stem, kind, pool = leaderboard.BOARDS[name]
+        if kind == leaderboard.ALL:
+            data = pool if pool in results.sets else results.pools[pool]["group"].iloc[0]
+            yield pool, stem, figures.accuracy(results, data)
+        yield pool, stem, leaderboard.board(results, name, reference)
+    if correlation := leaderboard.rank_correlation(results):
+        yield "Do the rankings agree?", "rank-correlation", correlation
+    for suffix, sweep in _numbered(results.sweeps):
+        yield "By amplitude", f"figure1{suffix}", figures.recovery(results, sweep)
+        yield "By amplitude", f"figure1{suffix}", published.sweep_table(results, sweep)
+    cohorts = results.runs.loc[results.runs["kind"] == "cohort", "group"].unique()
+    for suffix, cohort in _numbered(cohorts):
+        yield "Cohorts", f"figure2{suffix}", figures.cohort_sources(results, cohort)
+        yield "Cohorts", f"table1{suffix}", published.table1(results, cohort)
+    if choices := comparisons.references(results):
+        yield (
+            "Differences",
+            "differences",
+            comparisons.differences(results, reference or choices[0]),
+        )
     if results.runs["warnings"].any():
-        yield from _table("warnings", comparisons.warnings(results))
-    yield from _table("failures", comparisons.failures(results))
+        yield "What went wrong", "warnings", comparisons.warnings(results)
+    yield "What went wrong", "failures", comparisons.failures(results)
 
 
 def _numbered(names: Iterable[str]) -> Iterator[tuple[str, str]]:
@@ -89,21 +103,6 @@ def _numbered(names: Iterable[str]) -> Iterator[tuple[str, str]]:
         yield f"-{number}" * (number > 1), name
 
 
-def _table(stem: str, table: Table) -> Iterator[File]:
-    yield f"{stem}.md", table.markdown().encode()
-    yield f"{stem}.csv", spreadsheet_bytes(table.csv())
-    yield f"{stem}.tex", table.latex().encode()
-
-
-def _figure(stem: str, figure: Figure) -> Iterator[File]:
-    drawn, stream = io.BytesIO(), io.BytesIO()
-    figure.savefig(drawn, format="png", dpi=_DPI)
-    # A palette of 256 colours takes a third of the bytes.
-    picture = Image.open(drawn).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1)
-    picture.save(stream, format="png", optimize=True, dpi=(_DPI, _DPI))
-    yield f"{stem}.png", stream.getvalue()
-    # Laid out once is enough.
-    figure.set_layout_engine("none")
-    for suffix, date in (("pdf", "CreationDate"), ("svg", "Date")):
-        figure.savefig(stream := io.BytesIO(), format=suffix, metadata={date: None})
-        yield f"{stem}.{suffix}", stream.getvalue()
+def _png(figure: Figure) -> bytes:
+    figure.savefig(stream := io.BytesIO(), format="png", dpi=_DPI, metadata={"Software": WRITER})
+    return stream.getvalue()

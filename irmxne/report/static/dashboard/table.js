@@ -20,9 +20,26 @@
     cell.innerHTML = content.html.replace(interval, "$1 <small>$2</small>");
   };
 
+  // As shown, with the parts of an interval in columns of their own, like Table.csv in Python.
+  const csv = (table) => {
+    const [head, ...rows] = [...table.rows].map((row) => [...row.cells].map((cell) => cell.textContent));
+    const number = /^(-?\d[-+.e\d]*)(?: \[(\S+), (\S+)\])?(?: \((\d+) of \d+\))?$/;
+    const safe = (text) => (/^\s*[-=+@]/.test(text) ? `'${text}` : text);
+    const fields = head.flatMap((name, i) => {
+      const cells = rows.map((row) => row[i].match(number)?.slice(1) ?? [safe(row[i])]);
+      return ["", " low", " high", " runs"]
+        .map((suffix, part) => [safe(name + suffix), ...cells.map((cell) => cell[part] ?? "")])
+        .filter((field, part) => !part || field.slice(1).some(Boolean));
+    });
+    const lines = fields[0].map((_, j) => fields.map((field) => `"${field[j].replaceAll('"', '""')}"`).join());
+    return new Blob(["\ufeff", lines.join("\n"), "\n"], { type: "text/csv" });
+  };
+
   class Grid {
     constructor({ columns, data }) {
-      this.columns = columns.map((column, index) => ({ ...column, index })).filter((c) => !c.hidden);
+      // The first column of our tables only keeps their order, and would pass for a rank.
+      const first = "caption" in getPlotData() ? 1 : 0;
+      this.columns = columns.map((column, index) => ({ ...column, index })).slice(first).filter((c) => !c.hidden);
       this.rows = data;
       this.sorted = { index: null, sign: 1 };
     }
@@ -37,7 +54,9 @@
       element(box, "p", { className: "caption", textContent: getPlotData().caption ?? "" });
       this.search = element(box, "input", { type: "search", placeholder: "Search" });
       this.search.oninput = () => this.forceRender();
-      const scroller = element(box, "div", { className: "scroller" });
+      const onclick = () => downloadBlob(csv(this.table), `${state().plot_kind}.csv`);
+      element(box, "button", { className: "save", textContent: "Save as CSV", onclick });
+      const scroller = element(box, "div", { className: "scroll" });
       this.table = element(scroller, "table", { className: "gridjs-table" });
       this.forceRender();
       this.ready?.();
@@ -65,6 +84,7 @@
       const body = this.table.createTBody();
       for (const row of this.rows) {
         const line = body.insertRow();
+        line.classList.toggle("own", getPlotData().marked?.includes(row[0] - 1) ?? false);
         for (const { formatter, index } of this.columns) {
           // Our numbers are rounded already; benchopt would pad them with zeros.
           const isRounded = "caption" in getPlotData() && !isNaN(row[index]);

@@ -28,7 +28,7 @@
       const [last, share] = [others.at(-1), 0.05 * ((i + 0.5) / all.length - 0.5)];
       const isLog = getScale().xaxis === "log" && first > 0;
       const x = trace.x.map((at) => (isLog ? at * (last / first) ** share : at + share * (last - first)));
-      return { x, mode: "lines+markers", size: 11, error_y: bars(trace, "y"), hoverinfo: "y+text" };
+      return { x, mode: "lines+markers", size: 11, error_y: bars(trace, "y"), hoverinfo: "text" };
     },
     steps: () => ({ mode: "lines+markers" }),
     rule: () => ({ mode: "lines", hoverinfo: "skip" }),
@@ -89,12 +89,14 @@
     const { x, y, color, label } = trace;
     const shape = trace.look === "steps" ? "hv" : "linear";
     const isBrain = trace.look === "outline";
-    // A method kept alone by a double click still needs its brain.
-    const visible = isBrain || isVisible(label) || "legendonly";
+    // A method kept alone by a double click still needs its brain and the true sources.
+    const visible = isBrain || trace.look === "truth" || isVisible(label) || "legendonly";
     const isKey = !isBrain && all.findLast((other) => other.label === label) === trace;
-    return [...(visible === true ? band(trace, shape) : []), {
+    const ring = { x, y, mode: "markers", hoverinfo: "skip", marker: { symbol: HOLLOW, size: 28, color: "black" } };
+    const extras = [...band(trace, shape), ...(trace.own ? [ring] : [])];
+    return [...(visible === true ? extras : []), {
       x, y, visible, name: isKey ? label : undefined, mode: "markers",
-      hoverinfo: "x+y+text", hovertext,
+      hoverinfo: "x+text", hovertext,
       line: { color, shape, dash: trace.marker >= HOLLOW ? "dash" : "solid" },
       marker: { color, size, symbol, line: rim ?? { color, width: symbol >= HOLLOW ? 1.8 : 0 } },
       ...rest,
@@ -110,6 +112,10 @@
     }
     layout.showlegend = true;
     layout.legend = { font: { size: 11 }, x: 1.01, y: 1, yanchor: "top", tracegroupgap: 0 };
+    if (innerWidth < 640) {
+      Object.assign(layout.legend, { x: 0, y: 0.36, xref: "container", yref: "container", orientation: "h", maxheight: 0.36 });
+      Object.assign(layout, { margin: { ...layout.margin, l: 50, r: 10 }, dragmode: false });
+    }
   };
 
   const wireLegend = (div) => {
@@ -140,10 +146,12 @@
 
   const frame = (layout, chart, width) => {
     const caption = wrapped(chart.caption, Math.floor(width / 7.2)).map(plain);
+    const title = wrapped(chart.title, Math.floor(width / 10)).map(plain);
+    layout.title.text = title.join("<br>");
     layout.title.subtitle = { text: caption.join("<br>"), font: { size: 12, color: "#555" } };
-    Object.assign(layout.title, { y: 1, yanchor: "top", pad: { t: 14 } });
+    Object.assign(layout.title, { y: 1, yanchor: "top", pad: { t: 14 + 12 * (title.length > 1) } });
     layout.hovermode = "closest";
-    layout.margin = { t: 56 + 16 * caption.length, b: 66 };
+    layout.margin = { t: 34 + 22 * title.length + 16 * caption.length, b: 66 };
     if (chart.yrange && layout.yaxis.type === "linear") layout.yaxis.range = [...chart.yrange];
     if (layout.xaxis.type === "log") layout.xaxis.tickvals = chart.xticks ?? logTicks(chart);
     for (const axis of [layout.xaxis, layout.yaxis]) {

@@ -7,6 +7,7 @@ from irmxne.report import brain
 from irmxne.report.charts import Chart, Trace, scatter, short
 from irmxne.report.results import ORACLE, Results
 from irmxne.report.style import MARKERS, style
+from irmxne.report.variants import Variant
 from irmxne.scores.catalogue import CRITERION, RATIO
 
 # The height of the picks of methods that have no curve.
@@ -22,12 +23,14 @@ def criterion_against_ratio(results: Results, case: str) -> Chart:
     """Each selector's criterion with its pick, and the oracle's pick as a vertical line."""
     runs = results.cases[case].dropna(subset="ratio").sort_values(["oracle", "method"])
     traces = [trace for _, run in runs.iterrows() for trace in _criterion(run)]
-    caption = "Large markers: the picks; below 0 for methods without a curve."
+    caption = "Large markers: each method's choice."
+    if any(trace["y"] == [_SHELF] for trace in traces):
+        caption += " Those below 0 have no curve."
     if (runs["ratio"] > 1).any():
         caption += " Picks above 1 are drawn at 1."
     if len(matched := results.cases[case].query("ratio_matched")["method"]):
         caption += f" Not shown, since no ratio was chosen: {', '.join(matched)}."
-    if (runs["method"] == ORACLE).any():
+    if any(trace["look"] == "rule" for trace in traces):
         caption += " Vertical line: the oracle's pick, on 1 - F1."
     xlabel = f"{RATIO.label} (more sources to the left)"
     return scatter(traces, case, caption, xlabel, CRITERION.label, yrange=[-0.14, 1.05])
@@ -48,7 +51,7 @@ def _criterion(run: pd.Series) -> list[Trace]:
             look | {"look": "line", "x": short(ratios), "y": short(rescaled), "hover": hover}
         ]
         height = float(np.interp(pick, ratios, rescaled))
-    if run["method"] == ORACLE:
+    if Variant.of(run["method"]).localiser == ORACLE:
         traces += [look | {"look": "rule", "x": short([pick, pick]), "y": [-0.14, 1.05]}]
     hover = [f"pick: ratio {run['ratio']:.3g}, sources: {run['n_sources']:.0f}"]
     return [*traces, look | {"look": "pick", "x": short([pick]), "y": [height], "hover": hover}]
@@ -77,7 +80,7 @@ def sources_on_brain(results: Results, case: str) -> Chart:
     for heading, flags, rule in (
         ("No source", runs["n_sources"] == 0, "all"),
         ("Failed", runs["solver_error"] != "", "any"),
-        ("Warned (see Warnings)", runs["warnings"] != "", "any"),
+        ("Warned", runs["warnings"] != "", "any"),
     ):
         if len(methods := flags.groupby(runs["method"]).agg(rule).loc[lambda is_so: is_so].index):
             caption += f" {heading}: {', '.join(methods)}."

@@ -7,7 +7,10 @@
 
   const tabs = () => [...document.querySelectorAll("span.view")];
 
-  const addTab = (name, view) => {
+  const addTab = (wanted, view) => {
+    // A built-in tab is never replaced.
+    let name = wanted;
+    while (Object.hasOwn(window.metadata.plot_configs, name) && !Object.hasOwn(saved, name)) name += " (saved)";
     saved[name] = window.metadata.plot_configs[name] = view;
     const known = tabs().find((tab) => tab.textContent === name);
     if (known) return known;
@@ -21,7 +24,11 @@
 
   const reachable = (tab) => {
     Object.assign(tab, { tabIndex: 0, role: "tab" });
-    const mark = () => (tab.ariaSelected = tab.classList.contains("active"));
+    const mark = () => {
+      tab.ariaSelected = tab.classList.contains("active");
+      // A phone has a menu in place of the tabs.
+      if (tab.classList.contains("active")) document.getElementById("tabs").value = tab.textContent;
+    };
     new MutationObserver(mark).observe(tab, { attributeFilter: ["class"] });
     tab.onkeydown = (event) => {
       const step = { ArrowLeft: -1, ArrowRight: 1, Enter: 0, " ": 0 }[event.key];
@@ -38,7 +45,7 @@
     const name = prompt("Name of this view", `View ${Object.keys(saved).length + 1}`);
     if (!name) return;
     const keys = [...DEFAULT_CONFIG_OPTIONS, ...getPlotDropdowns()];
-    const view = Object.fromEntries(keys.map((key) => [key, state()[key]]));
+    const view = Object.fromEntries(keys.map((key) => [key, structuredClone(state()[key])]));
     if (isChart("table")) {
       Object.assign(view, { table_order: getTableOrder(), table_hidden_columns: [...tableHiddenColumns] });
     }

@@ -1,1 +1,0 @@
-"""What only the dashboard shows, and its scripts."""

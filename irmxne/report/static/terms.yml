@@ -1,0 +1,47 @@
+# What pages say of each score, method and option that they show.
+F1: 1 when every true source has an estimate within the stated distance (10 mm if none is stated) and no other source is reported; 0 when none has.
+Behind: The F1 of the named method less that of the row's, draw by draw.
+Regret: The F1 of irMxNE at the best λ in hindsight, with the same whitening, less the method's.
+Precision: The share of the reported sources that lie near a true one.
+Recall: The share of the true sources that were found.
+OSPA: The mean distance between paired sources, where a missed or spurious source counts 30 mm.
+Localisation error: The mean distance between paired sources. It ignores missed and spurious ones.
+Time-course correlation: The correlation of estimated and true time courses, over pairs within 30 mm.
+missed: The part of 1 − F1 due to true sources with no estimate within 30 mm.
+spurious: The part of 1 − F1 due to estimates with no true source within 30 mm.
+displaced: The part of 1 − F1 due to estimates 10 to 30 mm from their true source.
+Empty on noise: The share of draws of noise alone in which the method reports no source.
+False alarms: The share of draws of noise alone in which the method reports a source.
+Coverage: The share of true sources inside the radius that the method states; 0.9 is right.
+Warned: The share of fits that leave a response unexplained, or whose baseline holds one.
+Explained variance: The share of the whitened data that the sources explain. More sources explain more, so it is no measure of accuracy.
+λ / λmax: The penalty of irMxNE, as a share of the least one that gives no source. Lower gives more sources.
+Own criterion: What each rule minimises to choose λ, rescaled from 0 to 1.
+Auditory cortices found: The cortices with a source within 25 mm.
+Sources elsewhere: The sources over 25 mm from both auditory cortices.
+Agreement between halves: The F1 between the sources of two halves of the trials.
+Other half predicted: The share of one half's average that the other half's sources explain.
+
+Auto: The default method. It fits dipoles, and keeps those that stand out from the measured noise.
+Evidence: irMxNE at the λ whose sources agree best with Auto's.
+Null-quantile: irMxNE at a λ that averages of noise alone seldom pass.
+SURE: irMxNE at the λ of least estimated prediction error (Stein's unbiased risk estimate).
+MNE-SURE: MNE-Python's own irMxNE with SURE.
+Spatial-CV: irMxNE at the λ that best predicts held-out sensors.
+Lambda-MAP: irMxNE at the most probable λ under a Gamma prior.
+eBIC: irMxNE at the λ of least extended Bayesian information criterion.
+Fixed-ratio: irMxNE at the same share of λmax, whatever the data.
+Oracle: irMxNE at the λ of best F1, picked with the truth in hand. No user can run it.
+Oracle-risk: irMxNE at the λ whose fit is nearest the true signal. No user can run it.
+RAP-MUSIC: A dipole scan of the signal subspace, one source after another.
+TRAP-MUSIC: RAP-MUSIC with a subspace that loses a dimension at each step.
+Alternating-Projection: A least-squares fit of dipoles, each moved in turn to its best place.
+Champagne: Sparse Bayesian learning, whose clusters become dipoles.
+SESAME: Monte Carlo sampling of the number and places of dipoles.
+sLORETA: Dipoles at the peaks of the standardised minimum-norm estimate.
+LCMV: Dipoles at the peaks of a beamformer's output.
+
+whiten: With "given" the data are whitened by the covariance as passed, as in MNE; with "measured", in space and time by the noise of the trials or the baseline.
+count: How the number of sources is chosen. "bic" is the Bayesian information criterion, "evidence" is Auto's test against the noise, and "oracle" is the true number.
+noise=single-trial: SURE assumes the noise level of one trial, as the paper and MNE do.
+noise=average: SURE assumes the noise level of the average.
