@@ -1,6 +1,6 @@
 """The advice in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,9 +9,15 @@ from irmxne.advice.ranking import USABLE_F1, Advice
 from irmxne.benchmark import own_noise
 from irmxne.path import DEFAULT_RATIOS
 from irmxne.problem import Selection
+from irmxne.report.table import Column
+from irmxne.report.text import counted, listed
 
 # Whitened RMS of the response over that of the noise; noise alone seldom seems to reach it.
 PLAIN_SNR = 1.0
+BESIDE_AUTO = (
+    "On simulated recordings with known sources, following this advice did no better than always "
+    "taking Auto, the default. It shows which methods fail on data like yours."
+)
 
 
 def headline(advice: Advice) -> str:
@@ -30,7 +36,7 @@ def headline(advice: Advice) -> str:
     if not others:
         return f"Only {leader.method} was tried."
     if level := [other.method for other in others if other.is_level]:
-        return f"Use {leader.method}, though the data cannot tell it from {_listed(level, 'or')}."
+        return f"Use {leader.method}, though the data cannot tell it from {listed(level, 'or')}."
     return f"Use {leader.method}: it is ahead of every other method."
 
 
@@ -41,9 +47,11 @@ def findings(advice: Advice) -> list[str]:
     n_draws, n_noise = (
         runs.loc[sign * (runs["draw"] + 0.5) > 0, "draw"].nunique() for sign in (1, -1)
     )
+    # Rounded as in the table.
+    ((f1, interval),) = Column("", [leader.f1]).pairs()
     score = (
         f"On {n_draws} simulated recordings like yours, {leader.method} comes first with an F1 of "
-        f"{leader.f1.value:.2f} (95% interval {leader.f1.low:.2f} to {leader.f1.high:.2f}), where "
+        f"{f1} (95% interval {interval}), where "
         f"1 is every source found within {comparison.delta_mm:g} mm and no false one."
     )
     if np.isfinite(leader.error_mm.value):
@@ -58,6 +66,11 @@ def cautions(advice: Advice) -> list[str]:
     comparison, leader = advice.comparison, advice.standings[0].method
     drawn, runs = comparison, comparison.runs
     texts = [f"{leader} on your recording: {text}" for text in comparison.fits[leader].warnings]
+    if comparison.problem.require_origin().forward["src"][0].get("subject_his_id") == "fsaverage":
+        texts.append(
+            "The head is a template (fsaverage), not the subject's own. Positions may be 1 to 2 cm "
+            "further off than these scores suggest, and alike for every method."
+        )
     if advice.standings[0].f1.value < USABLE_F1:
         texts.append("More trials, more sensors or a window closer around the response would help.")
     texts += _grid_edges(comparison.fits)
@@ -67,7 +80,7 @@ def cautions(advice: Advice) -> list[str]:
             f"{failed['failure'].iloc[0]}"
         )
     if unranked := sorted({*runs["method"]} - {*comparison.fits}):
-        texts.append(f"Not ranked, for failing on your recording: {_listed(unranked)}.")
+        texts.append(f"Not ranked, for failing on your recording: {listed(unranked)}.")
     if not drawn.has_trials:
         shape = (
             "white in time" if drawn.problem.baseline is None else "with the baseline's spectrum"
@@ -86,7 +99,7 @@ def procedure(advice: Advice) -> str:
     drawn = advice.comparison
     if n_sources := len(drawn.pilot.support):
         sources = (
-            f"the {_count(n_sources, 'source')} that auto finds in your recording, moved by up to "
+            f"the {counted(n_sources, 'source')} that auto finds in your recording, moved by up to "
             f"{own_noise.MOVE_MM:g} mm and made up to {own_noise.STRENGTH_FACTOR:g} times "
             f"stronger or weaker. One in {own_noise.RANDOM_EVERY} has as many sources at random "
             "places instead; even so, the draws may favour auto"
@@ -109,19 +122,24 @@ def procedure(advice: Advice) -> str:
 
 
 def _agreement(advice: Advice) -> str:
-    voters, agreed = _listed(advice.voters), advice.agreed
+    voters, agreed = listed(advice.voters), advice.agreed
     if not advice.voters:
         return "No method is reliable enough here for its sources to be reported."
     if not advice.sources:
-        return f"On your recording, no source is found by {_listed(advice.voters, 'or')}."
+        return f"On your recording, no source is found by {listed(advice.voters, 'or')}."
     if len(advice.voters) == 1:
-        return f"On your recording, {voters} finds {_count(len(advice.sources), 'source')}."
+        return f"On your recording, {voters} finds {counted(len(advice.sources), 'source')}."
     if not agreed:
-        return f"On your recording, {voters} agree on no source: trust none of their positions."
-    text = (
-        f"On your recording, most of the {len(advice.voters)} best methods agree, within "
-        f"{WITHIN_MM:g} mm, on {_count(len(agreed), 'source')}."
-    )
+        finders = list(dict.fromkeys(name for one in advice.sources for name in one.methods))
+        if silent := [name for name in advice.voters if name not in finders]:
+            return (
+                f"On your recording, no source is found by {listed(silent, 'or')}, so those of "
+                f"{listed(finders)} are unconfirmed."
+            )
+        return f"On your recording, {voters} find different sources: trust none of their positions."
+    who = voters if len(advice.voters) == 2 else f"most of the {len(advice.voters)} best methods"
+    found = counted(len(agreed), "source")
+    text = f"On your recording, {who} agree on {found}, within {WITHIN_MM:g} mm."
     if n_disputed := len(advice.sources) - len(agreed):
         text += f" They disagree on {n_disputed} more."
     return text
@@ -139,16 +157,6 @@ def _grid_edges(fits: dict[str, Selection]) -> Iterator[str]:
     ):
         if methods := [method for method, fit in on_grid.items() if fit.ratio == ratio]:
             yield (
-                f"{_listed(methods)} picked the {edge} λ of the grid (λ / λmax = {ratio:g}), "
+                f"{listed(methods)} picked the {edge} λ of the grid (λ / λmax = {ratio:g}), "
                 f"at its edge: {meaning}."
             )
-
-
-def _listed(names: Sequence[str], conjunction: str = "and") -> str:
-    if len(names) > 4:
-        return f"{', '.join(names[:3])} {conjunction} {len(names) - 3} others"
-    return f" {conjunction} ".join(filter(None, (", ".join(names[:-1]), names[-1])))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

@@ -1,11 +1,10 @@
 """What a page of results opens on: who leads, what was compared, and what the data cannot tell."""
 
 import pandas as pd
-import yaml
 
 from irmxne.report.comparisons import gaps, means
 from irmxne.report.labels import AVERAGE
-from irmxne.report.page import asset
+from irmxne.report.page import TERMS
 from irmxne.report.results import Results, by_method, span
 from irmxne.report.text import counted, listed
 from irmxne.report.variants import Variant
@@ -54,8 +53,7 @@ def terms(results: Results) -> dict[str, str]:
     described = results.runs.drop_duplicates("method").dropna(subset="solver_description")
     docstrings = zip(described["method"], described["solver_description"], strict=True)
     own = {Variant.of(name).localiser: text.split("\n\n")[0] for name, text in docstrings}
-    known = yaml.safe_load(asset("terms.yml"))
-    return known | {name: text for name, text in own.items() if name not in known}
+    return TERMS | {name: text for name, text in own.items() if name not in TERMS}
 
 
 def _finding(runs: pd.DataFrame) -> tuple[str, str]:

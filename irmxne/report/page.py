@@ -10,6 +10,7 @@ from importlib.resources import files
 from typing import Any
 
 import matplotlib
+import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
@@ -18,6 +19,7 @@ from irmxne.report.table import Table
 from irmxne.report.text import spreadsheet_bytes, without_folders
 
 WRITER = f"irmxne {__version__}"
+TERMS = yaml.safe_load((files("irmxne.report") / "static" / "terms.yml").read_bytes())
 # Text stays text, in the TrueType fonts that journals ask for. The salt makes an SVG repeatable.
 _VECTOR: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "irmxne"}
 
@@ -44,11 +46,6 @@ class Verbatim:
 
 
 Block = str | Table | Picture | Verbatim
-
-
-def asset(name: str) -> str:
-    """Return the text of a file in static/."""
-    return (files("irmxne.report") / "static" / name).read_text(encoding="utf-8")
 
 
 def _take_terms(table: Table, terms: dict[str, str]) -> dict[str, str]:

@@ -32,11 +32,6 @@ def without_folders(text: object) -> str:
     return _FOLDERS.sub("", str(text))
 
 
-def html_safe(text: object) -> str:
-    """Escape text for the body or an attribute of an HTML page."""
-    return html.escape(str(text), quote=True)
-
-
 def spreadsheet_safe(text: object) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula.
 
