@@ -10,7 +10,7 @@ PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses $(JOBS) --dist lo
 # The folder of the recordings that configs/real-noise.yml names.
 RECORDINGS ?=
 
-.PHONY: quick paper leaderboard real-noise test test-slow lint test-benchopt
+.PHONY: docs quick paper leaderboard real-noise test test-slow lint test-benchopt
 
 quick: $(VENV)/.installed
 	$(BIN)/benchopt run . --config configs/quick.yml --no-display
@@ -35,6 +35,11 @@ test-slow: $(VENV)/.installed-dev
 # benchopt starts pytest with the first python on the PATH.
 test-benchopt: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" $(ONE_THREAD) benchopt test . --skip-env
+
+# The site, in build/docs. A warning fails it.
+docs: $(VENV)/.installed-dev
+	$(ONE_THREAD) $(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs
+	@echo "Open build/docs/index.html"
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from irmxne.selectors import select
     from irmxne.simulation import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that `irmxne --help` loads neither numba nor MNE.
 _HOMES = {

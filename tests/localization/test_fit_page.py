@@ -59,4 +59,6 @@ def test_describe_tells_what_ran_and_lists_what_it_cites(options, said, unsaid):
 @pytest.mark.parametrize("folder", ["fit", "1b/fit"])
 def test_stored_fits_describe_themselves(folder):
     text = irmxne.read_sources(RELEASED / folder).describe()
-    assert "irmxne 0.1.0" in text and "had 2 sources" in text and "Desikan" not in text
+    assert (
+        f"irmxne {irmxne.__version__}" in text and "had 2 sources" in text and "Desikan" not in text
+    )
