@@ -19,7 +19,20 @@ _WORDS = {"none": None, "null": None, "true": True, "yes": True, "false": False,
 
 
 def whole(least: int, most: int, also: Sequence[Any] = ()) -> Kind:
-    """Accept whole numbers, lists such as ``0, 1, 2`` and ranges such as ``0-9``."""
+    """Accept whole numbers, lists such as ``0, 1, 2`` and ranges such as ``0-9``.
+
+    Parameters
+    ----------
+    least, most : int
+        The range, with both ends.
+    also : sequence
+        Other values to accept, such as None.
+
+    Returns
+    -------
+    callable
+        A value for the dict ``accepts`` of a solver or a dataset.
+    """
 
     def kind(value: Any) -> list[Any]:
         expected = f"a whole number from {least:,} to {most:,}, a list, or a range such as 1-9"
@@ -39,7 +52,22 @@ def whole(least: int, most: int, also: Sequence[Any] = ()) -> Kind:
 
 
 def number(least: float, most: float, also: Sequence[Any] = (), unit: str = "") -> Kind:
-    """Accept numbers, as text too, and lists such as ``0.1, 0.2``; ``0,5`` is refused."""
+    """Accept numbers, as text too, and lists such as ``0.1, 0.2``; ``0,5`` is refused.
+
+    Parameters
+    ----------
+    least, most : float
+        The range, with both ends.
+    also : sequence
+        Other values to accept, such as None.
+    unit : str
+        Named in the error.
+
+    Returns
+    -------
+    callable
+        A value for the dict ``accepts`` of a solver or a dataset.
+    """
     expected = f"a number from {least:g} to {most:g}" + (f" ({unit})" if unit else "")
     return lambda value: [
         _number(part) if least <= _number(part) <= most else _among(part, also, expected)
@@ -48,16 +76,50 @@ def number(least: float, most: float, also: Sequence[Any] = (), unit: str = "") 
 
 
 def one_of(*choices: Any) -> Kind:
-    """Accept these values in any letter case, and lists of them such as ``deep, eeg``."""
+    """Accept these values in any letter case, and lists of them such as ``deep, eeg``.
+
+    Parameters
+    ----------
+    *choices
+        The values to accept.
+
+    Returns
+    -------
+    callable
+        A value for the dict ``accepts`` of a solver or a dataset.
+    """
     return lambda value: [_among(part, choices) for part in _parts(value, "[;,]")]
 
 
 def each(clean: Callable[[Any], Any]) -> Kind:
-    """Accept what a function does: it returns the value to use, or raises ValueError."""
+    """Accept what a function does: it returns the value to use, or raises ValueError.
+
+    Parameters
+    ----------
+    clean : callable
+        Takes one value as it was typed.
+
+    Returns
+    -------
+    callable
+        A value for the dict ``accepts`` of a solver or a dataset.
+    """
     return lambda value: [clean(value)]
 
 
-flag = one_of(False, True)
+def flag(value: Any) -> list[Any]:
+    """Accept true or false, also as yes or no. Name it in ``accepts`` without calling it.
+
+    Parameters
+    ----------
+    value : bool or str
+        As it was typed.
+
+    Returns
+    -------
+    list of bool
+    """
+    return one_of(False, True)(value)
 
 
 def accepted(component: Any, given: Parameters) -> Parameters:

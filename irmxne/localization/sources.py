@@ -74,15 +74,32 @@ class Sources:
         return self._findings.record
 
     def to_data_frame(self) -> pd.DataFrame:
-        """Return the table of ``sources.csv``: one row for each source, in mm, s and nAm."""
+        """Return the table of ``sources.csv``: one row for each source, in mm, s and nAm.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy, with the strongest source first.
+        """
         return self._findings.table.copy()
 
     def to_dipoles(self) -> list[mne.Dipole]:
-        """Return one ``mne.Dipole`` for each source, over the window and in the head frame."""
+        """Return one ``mne.Dipole`` for each source, over the window and in the head frame.
+
+        Returns
+        -------
+        list of mne.Dipole
+        """
         return deepcopy(self._dipoles)
 
     def to_source_estimate(self) -> Any:
-        """Return MNE's source estimate in A m. Its rows are in the source space's order."""
+        """Return MNE's source estimate in A m. Its rows are in the source space's order.
+
+        Returns
+        -------
+        mne.SourceEstimate
+            Or the volume or mixed kind, as the source space is.
+        """
         return self._estimate.copy()
 
     def apply(self, other: mne.Evoked | mne.BaseEpochs | mne.io.BaseRaw) -> Floats:
@@ -134,11 +151,21 @@ class Sources:
         return mean_interval(trials)
 
     def describe(self) -> str:
-        """Return the methods paragraph of this fit, followed by its references."""
+        """Return the methods paragraph of this fit, followed by its references.
+
+        Returns
+        -------
+        str
+        """
         return describe([self.record])
 
     def plot(self) -> Figure:
-        """Return a pyplot figure of the sources on the anatomy, above their time courses."""
+        """Return a pyplot figure of the sources on the anatomy, above their time courses.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         # Imported here because it chooses a display, which nothing else needs.
         import matplotlib.pyplot as plt
 

@@ -75,6 +75,10 @@ def read_truth(evoked_file: str | Path) -> Truth:
     ----------
     evoked_file : path
         The subject's ``_ave.fif`` file; the truth lies beside it.
+
+    Returns
+    -------
+    Truth
     """
     evoked_file = Path(evoked_file).expanduser()
     path = evoked_file.with_name(evoked_file.name.rpartition("_")[0] + "_truth.npz")
