@@ -12,4 +12,8 @@ class Solver(SelectorSolver):
     name = "SURE"
     method = sure.select
     parameters = {"noise": ["single-trial", "average"]}
-    accepts = {"noise": one_of(*parameters["noise"]), "n_probes": whole(1, 100)}
+    accepts = {
+        "noise": one_of(*parameters["noise"]),
+        "derivative": one_of("finite", "exact"),
+        "n_probes": whole(1, 100),
+    }
