@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import whole_job
+import yaml
 from benchmark_utils import measuring, peers
 from benchmarking import ROOT, benchopt_run
 from benchopt.results import read_results
@@ -12,6 +13,8 @@ from browser import chromium, open_page  # noqa: F401
 from problems import duality_gap, random_problem
 
 import irmxne
+
+ENDINGS = "ave", "fwd", "cov"
 
 
 @pytest.mark.parametrize(("name", "n_orient"), [("irmxne", 3), ("mne", 3), ("skglm", 1)])
@@ -36,15 +39,26 @@ def test_the_memory_gauge_sees_an_array_that_is_freed_again():
     assert 8e6 <= measuring.allocated_peak(lambda: np.ones((1000, 1000)).sum()) < 9e6
 
 
-def test_the_view_draws_gap_against_time(tmp_path, open_page):  # noqa: F811
+def test_fista_and_the_packages_reach_one_minimum_on_the_dashboard(tmp_path, open_page):  # noqa: F811
     ignored = shutil.ignore_patterns("outputs", "__*cache__")
     folder = shutil.copytree(ROOT / "speed", tmp_path / "speed", ignore=ignored)
-    options = "-d", "Simulated[n_locations=300,loose=1.0]", "-s", "MxNE[package=[irmxne,mne]]"
-    done = benchopt_run(folder, *options, "-n", "4", "--output", "gap", plot=True)
+    drawn = irmxne.simulate("auditory-55", n_locations=100)
+    parts = {"evoked": drawn.evoked, "forward": drawn.forward, "noise_cov": drawn.noise_cov}
+    files = {key: str(tmp_path / f"my-{end}.fif") for key, end in zip(parts, ENDINGS, strict=True)}
+    for key, part in parts.items():
+        part.save(files[key], verbose="error")
+    config = {"dataset": [{"Recording": files | {"tmin": 0.09, "tmax": 0.11}}], "max-runs": 20}
+    (folder / "mine.yml").write_text(yaml.safe_dump(config))
+    options = "--config", "mine.yml", "-s", "FISTA", "-s", "Package[package=[irmxne,mne]]"
+    done = benchopt_run(folder, *options, "--output", "gap", plot=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    gaps = read_results(folder / "outputs/gap.parquet").groupby("solver_name").objective_duality_gap
-    assert list(gaps.last() < 1e-5) == [True, True]
-    page = open_page(folder / "outputs/speed_gap.html")
+    ends = read_results(folder / "outputs/gap.parquet").groupby(["p_obj_q", "solver_name"]).last()
+    for q, n_solvers in ((1, 3), (0.5, 2)):
+        rows = ends.loc[q]
+        assert len(rows) == n_solvers and rows.objective_support_size.nunique() == 1
+        assert rows.objective_duality_gap.max() < 1e-3
+        np.testing.assert_allclose(rows.objective_value, rows.objective_value.min(), rtol=1e-5)
+    page = open_page(folder / "outputs/benchmark_irmxne_solvers_gap.html")
     assert page.locator(".scatterlayer .trace .js-line").count() >= 2
     assert page.locator(".xtitle").text_content() == "Time"
 

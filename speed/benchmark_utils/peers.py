@@ -27,6 +27,16 @@ class Task(NamedTuple):
 Rows = tuple[np.ndarray, np.ndarray]
 
 
+def duality_gap(
+    G: np.ndarray, M: np.ndarray, R: np.ndarray, weights: np.ndarray, penalty: float
+) -> float:
+    """Return the gap over ``|M|^2 / 2`` at residual R, with one weight for each location."""
+    norms = np.linalg.norm((G.T @ R).reshape(len(weights), -1), axis=1)
+    dual = R / max(1, np.max(norms / weights))
+    gap = np.sum(R**2) / 2 + penalty - np.sum(M * dual) + np.sum(dual**2) / 2
+    return float(gap / (np.sum(M**2) / 2))
+
+
 def worst_gap(task: Task, path: list[Rows]) -> float:
     """Return the largest duality gap along the path, over ``|M|^2 / 2``."""
     G, M, n_orient, lams = task
@@ -34,10 +44,8 @@ def worst_gap(task: Task, path: list[Rows]) -> float:
     for lam, (active, X) in zip(lams, path, strict=True):
         R = M - G[:, active] @ X
         penalty = np.sqrt(np.bincount(active // n_orient, np.sum(X**2, axis=1))).sum()
-        worst = np.linalg.norm((G.T @ R).reshape(-1, n_orient * M.shape[1]), axis=1).max()
-        dual = R / max(1, worst / lam)
-        gaps.append(np.sum(R**2) / 2 + lam * penalty - np.sum(M * dual) + np.sum(dual**2) / 2)
-    return float(max(gaps) / (np.sum(M**2) / 2))
+        gaps.append(duality_gap(G, M, R, np.full(G.shape[1] // n_orient, lam), lam * penalty))
+    return max(gaps)
 
 
 def _irmxne(task: Task, tol: float) -> Iterator[Rows]:
@@ -96,6 +104,29 @@ def _skglm(task: Task, tol: float) -> Iterator[Rows]:
 
 
 SOLVERS = {"irmxne": _irmxne, "mne": _mne, "adelie": _adelie, "skglm": _skglm}
+
+
+def _irmxne_reweighted(task: Task, n_iter: int) -> Rows:
+    import irmxne
+
+    problem = irmxne.Problem(task.G, task.M, task.n_orient)
+    estimate = irmxne.solve(problem, task.lams[0] / problem.lambda_max, n_iter, tol=_INNER_GAP)
+    return problem.columns(estimate.support), estimate.X
+
+
+def _mne_reweighted(task: Task, n_iter: int) -> Rows:
+    from mne.inverse_sparse.mxne_optim import iterative_mixed_norm_solver
+
+    G, M, n_orient, (lam,) = task
+    options = {"tol": _INNER_GAP * np.sum(M**2) / 2, "debias": False, "verbose": "error"}
+    X, active, _ = iterative_mixed_norm_solver(
+        M, G, lam, n_iter, n_orient=n_orient, active_set_size=10, **options
+    )
+    return np.flatnonzero(active), X
+
+
+# irMxNE at one lambda, on a gain whose lambda_max is 100, with each convex problem at this gap.
+REWEIGHTED, _INNER_GAP = {"irmxne": _irmxne_reweighted, "mne": _mne_reweighted}, 1e-6
 
 
 def unavailable(name: str, task: Task, python: str | None = None) -> str | None:
