@@ -13,7 +13,7 @@ RECORDINGS ?=
 .PHONY: docs quick paper leaderboard real-noise test test-slow lint test-benchopt
 
 quick: $(VENV)/.installed
-	$(BIN)/benchopt run . --config configs/quick.yml --no-display
+	$(BIN)/irmxne bench outputs/$@ --overwrite
 
 paper: $(VENV)/.installed
 	$(BIN)/irmxne bench outputs/$@ --config $@ --jobs $(JOBS) --overwrite

@@ -90,8 +90,10 @@ class Dataset(BaseDataset):
         return {"case": Case(f"{self} {seed}", labels, build, self.draw)}
 
     def simulate(self, seed: int, scenario: Scenario, trials: bool) -> Data:
-        forward = self.forward and prepared.forward_of(self.forward)
-        draw = simulate(scenario, seed=seed, n_locations=self.n_locations, forward=forward)
+        if self.forward is None:
+            draw = prepared.simulated(scenario, seed, self.n_locations, trials)
+        else:
+            draw = simulate(scenario, seed=seed, forward=prepared.forward_of(self.forward))
         # These scenarios are about their covariance: an exact one, or one that misleads.
         is_point = scenario.own_covariance or scenario.noisy_channel or scenario.noise == "white"
         is_asked = "covariance_trials" in (self.knobs or {})

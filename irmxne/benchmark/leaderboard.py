@@ -3,6 +3,7 @@
 import ast
 import logging
 import sys
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,14 @@ from benchopt.results import read_results
 from benchopt.results.parquet import to_parquet
 
 from irmxne import __version__, selectors
+from irmxne.benchmark.accepts import one_of, whole
 from irmxne.benchmark.config import read_config
 from irmxne.benchmark.fingerprint import PACKAGE
+from irmxne.benchmark.parameters import as_list
+from irmxne.benchmark.prepared import KEPT_DRAWS
 from irmxne.benchmark.run import run
 from irmxne.benchmark.workspace import benchmark_home
-from irmxne.report.results import MAX_DRAWS_LISTED
+from irmxne.report.results import MAX_DRAWS_LISTED, without_paths
 
 logger = logging.getLogger(__name__)
 
@@ -40,11 +44,8 @@ def config_of(board: str) -> dict[str, Any]:
 
 def final_rows(results: Path) -> pd.DataFrame:
     """Return the last row of each run, with the libraries' versions and without local paths."""
-    rows = read_results(results).sort_values("stop_val", kind="stable")
+    rows = without_paths(read_results(results)).sort_values("stop_val", kind="stable")
     rows = rows.drop_duplicates(RUN, keep="last").sort_values(RUN, ignore_index=True)
-    for column in rows.filter(regex="^p_"):
-        if not pd.api.types.is_numeric_dtype(rows[column]):
-            rows[column] = rows[column].map(_without_folder)
     # No page draws these, and they would fill most of the file.
     unlisted = rows["p_dataset_draw"] >= MAX_DRAWS_LISTED
     for column in (f"objective_{name}" for name in _DRAWN):
@@ -66,7 +67,12 @@ def write_rows(rows: pd.DataFrame, file: Path) -> None:
 
 
 def join(
-    directory: Path, method: str, board: str, n_draws: int | None, n_jobs: int
+    directory: Path,
+    method: str,
+    board: str,
+    n_draws: int | None,
+    n_jobs: int,
+    scenarios: Sequence[str] = (),
 ) -> tuple[pd.DataFrame, list[str]]:
     """Run one method on a board's draws. Return all the rows, and the newcomer's labels.
 
@@ -81,18 +87,36 @@ def join(
     n_draws : int or None
         Keep to the first draws of each scenario, for every method.
     n_jobs : int
+    scenarios : list of str
+        Keep to these scenarios, or in real noise to the recordings of these titles.
     """
     config, published = config_of(board), read_results(rows_file(board))
-    if n_draws is not None:
-        published = published[published["p_dataset_draw"] < n_draws]
-        for entry in config["dataset"]:
-            for parameters in entry.values():
-                parameters["draw"] = list(range(int(published["p_dataset_draw"].max()) + 1))
+    key = "scenario" if board == "leaderboard" else "title"
+    names = published.get(f"p_dataset_{key}", pd.Series("", published.index))
+    try:
+        wanted = [name for typed in scenarios for name in one_of(*names.unique())(typed)] or [
+            *names
+        ]
+    except ValueError as error:
+        raise ValueError(f"--scenario {error}") from None
+    published = published[names.isin(wanted) & (published["p_dataset_draw"] < (n_draws or np.inf))]
+    entries = []
+    for entry in config["dataset"]:
+        ((dataset, given),) = entry.items()
+        draws = [draw for typed in as_list(given["draw"]) for draw in whole(0, 10**9)(typed)]
+        kept = {
+            key: [name for name in as_list(given.get(key, "")) if name in wanted],
+            "draw": [draw for draw in draws if draw < (n_draws or np.inf)],
+        }
+        entries += [{dataset: given | kept}] * all(kept.values())
+    config["dataset"] = entries
+    (directory / KEPT_DRAWS).mkdir(parents=True, exist_ok=True)
     config["solver"] = [_solver_entry(method)]
     own = final_rows(run(directory, config, n_jobs=n_jobs, plot=False, title="Join").results)
     _check_same_draws(own, published)
     taken = own["solver_name"].isin(published["solver_name"])
     own["solver_name"] += np.where(taken, " (this run)", "")
+    own["objective_own"] = True
     return pd.concat([published, own], ignore_index=True), list(own["solver_name"].unique())
 
 
@@ -125,7 +149,3 @@ def _check_same_draws(own: pd.DataFrame, published: pd.DataFrame) -> None:
         )
     if n_missing := len(draws(published) - draws(own)):
         logger.warning("The method skipped %d of %d draws.", n_missing, len(draws(published)))
-
-
-def _without_folder(value: Any) -> Any:
-    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value

@@ -1,12 +1,15 @@
 """What the datasets with known sources share: parameters, files read once, and their data."""
 
+import pickle
 import re
+from dataclasses import replace
 from functools import lru_cache
 from glob import escape
 from pathlib import Path
 from typing import Any
 
 import mne
+from benchopt.benchmark import get_running_benchmark
 
 from irmxne.benchmark import fingerprint
 from irmxne.benchmark.accepts import each, number, whole
@@ -19,7 +22,11 @@ from irmxne.problem import Problem
 from irmxne.recordings.files import read_forward
 from irmxne.recordings.opening import absolute
 from irmxne.recordings.reading import read_inputs
-from irmxne.simulation import RealNoise, Simulation
+from irmxne.simulation import RealNoise, Scenario, Simulation, head, simulate
+from irmxne.storage import atomic_path
+
+# Where a benchmark has this folder, simulations are kept in it up to this size.
+KEPT_DRAWS, MOST_BYTES_KEPT = Path("__cache__", "draws"), 2e9
 
 
 def _file(value: Any) -> str | None:
@@ -86,6 +93,25 @@ def real_noise(
         data.info["bads"] = sorted({*data.info["bads"], *marked})
     data, model = with_template(data) if forward is None else (data, forward_of(forward))
     return RealNoise(data, model, **options)
+
+
+def simulated(scenario: Scenario, seed: int, n_locations: int, trials: bool) -> Simulation:
+    """Return a draw on the template head, from disk if this benchmark keeps its draws."""
+    folder = get_running_benchmark().benchmark_dir / KEPT_DRAWS
+    code = fingerprint.of_code("simulation", "heads")
+    file = folder / f"{seed}-{fingerprint.digest(code, scenario, n_locations, trials)}.pickle"
+    if file.exists():
+        forward = head.forward_model(scenario.sensors, n_locations)
+        return replace(pickle.loads(file.read_bytes()), forward=forward)
+    draw: Any = simulate(scenario, seed=seed, n_locations=n_locations)
+    if (
+        folder.exists()
+        and sum(kept.stat().st_size for kept in folder.glob("[0-9]*")) < MOST_BYTES_KEPT
+    ):
+        draw = replace(draw, _deviations=draw._deviations().copy if trials else None)
+        with atomic_path(file) as partial:
+            partial.write_bytes(pickle.dumps(replace(draw, forward=None)))
+    return draw
 
 
 def data_of(

@@ -2,7 +2,6 @@
 
 import logging
 import shutil
-import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,10 @@ from irmxne.benchmark.failures import solver_failures
 from irmxne.benchmark.workspace import config_file, working_copy
 from irmxne.cli.console import collected_warnings
 from irmxne.cli.parser import PREPARATION, READING
+from irmxne.cli.summary import show
+from irmxne.report.answer import answer
+from irmxne.report.leaderboard import ranking
+from irmxne.report.results import Results
 from irmxne.storage import check_folder, publishing
 
 logger = logging.getLogger(__name__)
@@ -64,10 +67,12 @@ def run(args: Namespace) -> None:
     if advice:
         for text in cautions(advice):
             logger.warning("%s", text)
-        sys.stdout.write("\n".join([headline(advice), *findings(advice), ""]))
-        sys.stdout.flush()
+        show([headline(advice), *findings(advice)])
+    else:
+        results = Results.read([args.folder / RESULTS])
+        show(answer(results)[:1], ranking(results))
     first = PAGE if advice else DASHBOARD if outputs.dashboard else RESULTS
-    logger.info("Done, and moved into place: %s", args.folder / first)
+    logger.info("Done: open %s", args.folder / first)
     _check_runs(args.folder / RESULTS)
 
 

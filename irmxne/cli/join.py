@@ -2,9 +2,7 @@
 
 import logging
 import shutil
-import sys
 from argparse import Namespace
-from dataclasses import replace
 
 from joblib import cpu_count
 
@@ -12,7 +10,8 @@ from irmxne.benchmark import leaderboard
 from irmxne.benchmark.failures import solver_failures
 from irmxne.benchmark.run import dashboard
 from irmxne.benchmark.workspace import working_copy
-from irmxne.report.leaderboard import board, boards
+from irmxne.cli.summary import show
+from irmxne.report.leaderboard import ranking
 from irmxne.report.results import Results
 from irmxne.storage import check_folder, publishing
 
@@ -21,7 +20,6 @@ logger = logging.getLogger(__name__)
 OUTPUTS = RESULTS, DASHBOARD, RANKING = "results.parquet", "dashboard.html", "ranking.md"
 # A worker holds a head model and a problem, about 1 GB.
 MOST_JOBS_UNASKED = 4
-_COLUMNS = ("Method", "Draws", "Failed", "F1", "Behind ", "Empty on", "Time")
 
 
 def run(args: Namespace) -> None:
@@ -29,25 +27,19 @@ def run(args: Namespace) -> None:
     check_folder(args.folder, OUTPUTS, args.overwrite)
     n_jobs = args.jobs or min(cpu_count(), MOST_JOBS_UNASKED)
     with working_copy(args.folder) as directory:
-        rows, names = leaderboard.join(directory, args.method, args.board, args.draws, n_jobs)
-        results = directory / "outputs" / RESULTS
-        leaderboard.write_rows(rows, results)
-        ranking = _ranking(Results.read([results]), names[0])
+        where = args.method, args.board, args.draws, n_jobs, args.scenario
+        rows, names = leaderboard.join(directory, *where)
+        file = directory / "outputs" / RESULTS
+        leaderboard.write_rows(rows, file)
+        results = Results.read([file])
+        # Each method's paired difference is taken from the newcomer.
+        table = ranking(results, results.runs.loc[results.runs["own"], "method"].iloc[0])
+        show([], table)
+        logger.info("Drawing the dashboard")
         with publishing(args.folder, args.overwrite, OUTPUTS) as draft:
-            shutil.copyfile(results, draft / RESULTS)
-            shutil.copyfile(dashboard(directory, results), draft / DASHBOARD)
-            (draft / RANKING).write_text(ranking, encoding="utf-8")
-    sys.stdout.write(f"\n{ranking}\n")
-    sys.stdout.flush()
+            shutil.copyfile(file, draft / RESULTS)
+            shutil.copyfile(dashboard(directory, file), draft / DASHBOARD)
+            (draft / RANKING).write_text(table.markdown() if table else "", encoding="utf-8")
     logger.info("Done: open %s", args.folder / DASHBOARD)
     if failures := solver_failures(rows[rows["solver_name"].isin(names)]):
         raise ValueError(failures)
-
-
-def _ranking(results: Results, solver: str) -> str:
-    """Return the table of all localisers, with each one's paired difference from the newcomer."""
-    method = solver if (results.runs["method"] == solver).any() else f"{solver} (oracle)"
-    table = board(results, boards(results)[0], reference=method)
-    columns = [column for column in table.columns if column.name.startswith(_COLUMNS)]
-    note = f" The time of {method} is this machine's, and the others' are the published ones."
-    return replace(table, columns=columns, caption=table.caption + note).markdown()

@@ -109,6 +109,8 @@ def _add_join(parser: argparse.ArgumentParser) -> None:
         help="simulations (the default), or real noise from the folder of the recordings",
     )
     add("--draws", type=_count, metavar="N", help="only the first N draws of each scenario")
+    only = "only these scenarios; in real noise, these recordings"
+    add("--scenario", action="extend", nargs="+", default=[], metavar="NAME", help=only)
     jobs = "parallel processes (default: one a core, up to 4)"
     add("-j", "--jobs", type=_count, metavar="N", help=jobs)
 

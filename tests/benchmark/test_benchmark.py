@@ -120,7 +120,7 @@ def test_a_draw_is_built_once_for_all_solvers_and_then_freed(folder, monkeypatch
         seeds.append(kwargs["seed"])
         return simulate(*args, **kwargs)
 
-    monkeypatch.setattr("irmxne.simulation.simulate", counted)
+    monkeypatch.setattr("irmxne.benchmark.prepared.simulate", counted)
     live = "len({id(o.G) for o in gc.get_objects() if type(o) is type(problem)})"
     body = f"note(f'{{problem.M.sum()}} {{{live}}}')\n{EMPTY}"
     add_solver(folder, "spy", body, "parameters = {'twin': [0, 1]}")

@@ -10,7 +10,7 @@ from benchmarking import ROOT, add_solver, copy_benchmark, last, notes, read_row
 from benchopt.results import read_results
 
 from irmxne import simulation
-from irmxne.benchmark import leaderboard
+from irmxne.benchmark import leaderboard, prepared
 from irmxne.benchmark.run import run
 from irmxne.cli import main
 from irmxne.report.results import Results
@@ -93,9 +93,30 @@ def test_a_file_of_ones_own_joins_on_the_same_draws_and_is_cached(join, tmp_path
     name = "Selector[rule=my rule]"
     np.testing.assert_allclose(rows.risk[name], rows.risk["Fixed-ratio"])
     ranking = (tmp_path / "out" / "ranking.md").read_text("utf-8")
-    assert "Behind Selector" in ranking and "eBIC" in ranking and ranking in capsys.readouterr().out
+    assert "Behind Selector" in ranking and "eBIC" in ranking
+    assert "Behind Selector" in capsys.readouterr().out
     assert name in (tmp_path / "out" / "dashboard.html").read_text("utf-8")
     assert set(read_results("out/results.parquet").p_solver_rule.dropna()) == {"my rule.py"}
+
+
+def test_an_edit_simulates_nothing_again_and_the_ranking_comes_first(
+    join, tmp_path, monkeypatch, capsys
+):
+    rule = "import irmxne\ndef select(p): return irmxne.Selection(.5, irmxne.solve(p, .5))  # {}"
+    (tmp_path / "mine.py").write_text(rule.format("first"))
+    assert join("mine.py", "--scenario", "Close") == 0
+    first = read_rows("out/results.parquet")
+    assert set(first.scenario) == {"close"} and first.own.eq(True).sum() == 2
+    (tmp_path / "mine.py").write_text(rule.format("edited"))
+    monkeypatch.setattr(prepared, "simulate", lambda *_, **__: pytest.fail("simulated again"))
+    assert join("mine.py", "--scenario", "close") == 0
+    again = read_rows("out/results.parquet")
+    assert list(again.risk) == list(first.risk) and list(again.time) != list(first.time)
+    capsys.readouterr()
+    monkeypatch.setattr("irmxne.cli.join.dashboard", lambda *_: 1 / 0)
+    assert join("mine.py", "--scenario", "close") == 1 and "eBIC" in capsys.readouterr().out
+    assert join("mine.py", "--scenario", "clsoe") == 1
+    assert "--scenario cannot be 'clsoe'. It takes: auditory-55; close" in capsys.readouterr().err
 
 
 def test_a_solver_joins_on_the_first_draws_and_fails_visibly(join, tmp_path, capsys):

@@ -99,7 +99,7 @@ def test_advice_from_continuous_data_with_no_forward(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "Advice: 100%" in done.stderr
     record = json.loads((tmp_path / "out" / "advice.json").read_text())
-    assert record["advised"] == "Auto" and record["headline"] in done.stdout
+    assert record["advised"] == "Auto" and record["headline"] in " ".join(done.stdout.split())
     assert not any("Epochs would add" in text for text in record["cautions"])
     assert main([word.replace("=Auto", "=auto") for word in record["command"][1:]]) == 0
     fitted = irmxne.read_sources(tmp_path / "out" / "fit").to_data_frame()
@@ -133,6 +133,8 @@ def test_a_failed_dataset_gives_outputs_and_a_failure(results, tmp_path):
     assert done.returncode == 1
     assert "1 of 2 datasets failed, such as sub-bad" in done.stderr.splitlines()[-1]
     assert "by max-runs: 1." in done.stderr
+    assert "Methods: 100%" in done.stderr and "|--" not in done.stdout
+    assert all(f"\n{name.partition('[')[0]}" in done.stdout for name in SOLVERS)
     assert "Traceback" not in done.stderr + done.stdout
     rows = read_results(tmp_path / "out" / "results.parquet")
     assert set(rows.query("objective_n_sources > 0")["objective_subject"]) == {"sub-good"}
