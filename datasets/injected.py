@@ -20,8 +20,6 @@ FILES = "recording", "forward", "montage"
 def complete(given: dict) -> dict:
     """Refuse settings that contradict before any work."""
     given = normalize_parameters(given)
-    if len(bads := given.get("bads", [])) > 1:  # a list of channels, and not a sweep
-        given["bads"] = [",".join(map(str, bads))]
     for knobs, *strength in product(*(as_list(given.get(key)) for key in ("knobs", *STRENGTHS))):
         if twice := sorted({"n_sources", "amplitude_nam"} & set(knobs or {})):
             raise ValueError(f"Injected: set {twice[0]} as a parameter, not among the knobs.")
@@ -74,12 +72,12 @@ class Dataset(BaseDataset):
 
     def content(self) -> str:
         is_file = self.montage is not None and Path(self.montage).is_absolute()
-        files = prepared.content(self.recording, self.forward, self.montage if is_file else None)
+        files = fingerprint.of_files([self.recording, self.forward, is_file and self.montage])
         return fingerprint.digest(files, None if is_file else self.montage)
 
     def noise(self) -> RealNoise:
         options = {key: getattr(self, key) for key in ("tmin", "tmax", "baseline")}
-        options |= {"band": (self.l_freq, self.h_freq), "bads": self.bads and str(self.bads)}
+        options |= {"band": (self.l_freq, self.h_freq), "bads": self.bads}
         files = self.recording, self.forward, self.condition, self.montage
         return prepared.real_noise(self.content(), *files, **options)
 

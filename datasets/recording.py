@@ -61,11 +61,8 @@ class Dataset(FileDataset):
         data = self.files()[0]
         with suppress(OSError, ValueError):  # Reading says what is wrong.
             data = locate(data)
-        # Outside FIF, the samples lie beside the file that is named, or inside the folder.
-        beside = [file for file in data.parent.glob("*") if file.stem == data.stem]
-        parts = sorted({*beside, *parts_of(data).values(), *data.glob("*")})
         others = [as_path(name) for name in (self.truth_file(), self.ica, self.montage) if name]
-        return [*super().inputs(), *parts, *others]
+        return [*super().inputs(), data, *parts_of(data).values(), *others]
 
     def read(self) -> Inputs:
         names = "montage", "ica", "epoch", "bads", "band"

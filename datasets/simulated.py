@@ -62,7 +62,7 @@ class Dataset(BaseDataset):
     def __repr__(self) -> str:
         shown = {"scenario": self.scenario, **changed(values_of(self), self.parameters)}
         if self.forward is not None:
-            shown["forward"] = f"{self.subject()}@{prepared.content(self.forward)}"
+            shown["forward"] = f"{self.subject()}@{fingerprint.of_files([self.forward])}"
         shown = {key: value for key, value in shown.items() if value is not None}
         return label(self.name, {**shown, "draw": self.draw})
 

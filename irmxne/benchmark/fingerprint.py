@@ -38,15 +38,16 @@ def of_script(file: Path) -> str:
     return digest(sorted(map(_of_file, files)))
 
 
-def of_files(files: Iterable[Path]) -> str:
-    """Digest the content of files, and of the later parts of those that MNE has split."""
-    return digest([_of_file(part) for file in files for part in (file, *_later_parts(file))])
+def of_files(files: Iterable[Path | str | None]) -> str:
+    """Digest files with their other parts: those of a split FIF, EEGLAB's .fdt, a folder's."""
+    return digest([_of_file(part) for file in files if file for part in _parts(Path(file))])
 
 
-def _later_parts(file: Path) -> list[Path]:
-    pattern = re.sub(r"split\\-\d+", r"split-\\d+", re.escape(file.stem)) + r"(-\d+)?\.fif"
-    others = set(file.parent.glob("*.fif")) - {file}
-    return sorted(other for other in others if re.fullmatch(pattern, other.name))
+def _parts(file: Path) -> list[Path]:
+    stem = re.sub(r"split\\-\d+", r"split-\\d+", re.escape(file.stem))
+    pattern = re.compile(stem + (r"(-\d+)?\.fif" if file.suffix == ".fif" else r"\.[^.]+"))
+    beside = (other for other in file.parent.glob("*") if pattern.fullmatch(other.name))
+    return sorted({file, *beside, *file.glob("*")})
 
 
 def _of_file(file: Path) -> str:

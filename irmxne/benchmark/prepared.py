@@ -1,10 +1,8 @@
 """What the datasets with known sources share: parameters, files read once, and their data."""
 
 import pickle
-import re
 from dataclasses import replace
 from functools import lru_cache
-from glob import escape
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +13,8 @@ from irmxne.benchmark import fingerprint
 from irmxne.benchmark.accepts import each, number, whole
 from irmxne.benchmark.case import Data, TrueSources
 from irmxne.benchmark.dataset import FileDataset
+from irmxne.benchmark.parameters import as_list
 from irmxne.heads.template import with_template
-from irmxne.meeg.channels import listed, respell
 from irmxne.meeg.frames import Frames
 from irmxne.problem import Problem
 from irmxne.recordings.files import read_forward
@@ -54,17 +52,9 @@ ACCEPTS = {
 }
 
 
-def content(*files: str | None) -> str:
-    """Digest files with their companions, such as EEGLAB's .fdt and what a CTF folder holds."""
-    paths = [Path(file) for file in files if file is not None]
-    found = {part for path in paths for part in path.parent.glob(f"{escape(path.stem)}.*")}
-    found |= {part for path in paths if path.is_dir() for part in path.glob("*.*")}
-    return fingerprint.of_files(sorted(path for path in found | set(paths) if path.is_file()))
-
-
 def forward_of(file: str) -> mne.Forward:
     """Return the forward of a file, which a process reads again only if it changes."""
-    return _forward_of(content(file), file)
+    return _forward_of(fingerprint.of_files([file]), file)
 
 
 @lru_cache(maxsize=1)
@@ -79,18 +69,12 @@ def real_noise(
     forward: str | None,
     condition: str | int | None,
     montage: str | None,
-    bads: str | None = None,
+    bads: Any = None,
     **options: Any,
 ) -> RealNoise:
     """Return a recording's noise, on the template head if there is no forward."""
-    data = read_inputs(recording, condition=condition, montage=montage, as_saved=True).data
-    if bads:
-        marked = respell([name.strip() for name in re.split("[,;]", bads)], data.ch_names)
-        if unknown := sorted(set(marked) - set(data.ch_names)):
-            raise ValueError(
-                f"bads names {listed(unknown)}; the data have {listed(data.ch_names)}."
-            )
-        data.info["bads"] = sorted({*data.info["bads"], *marked})
+    reading: Any = {"condition": condition, "montage": montage, "bads": bads and as_list(bads)}
+    data = read_inputs(recording, **reading, as_saved=True).data
     data, model = with_template(data) if forward is None else (data, forward_of(forward))
     return RealNoise(data, model, **options)
 
@@ -104,10 +88,8 @@ def simulated(scenario: Scenario, seed: int, n_locations: int, trials: bool) -> 
         forward = head.forward_model(scenario.sensors, n_locations)
         return replace(pickle.loads(file.read_bytes()), forward=forward)
     draw: Any = simulate(scenario, seed=seed, n_locations=n_locations)
-    if (
-        folder.exists()
-        and sum(kept.stat().st_size for kept in folder.glob("[0-9]*")) < MOST_BYTES_KEPT
-    ):
+    n_bytes = sum(kept.stat().st_size for kept in folder.glob("[0-9]*"))
+    if folder.exists() and n_bytes < MOST_BYTES_KEPT:
         draw = replace(draw, _deviations=draw._deviations().copy if trials else None)
         with atomic_path(file) as partial:
             partial.write_bytes(pickle.dumps(replace(draw, forward=None)))

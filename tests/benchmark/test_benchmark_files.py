@@ -93,7 +93,12 @@ def test_the_cache_follows_the_content_of_files(folder, root):
 
 
 @pytest.mark.parametrize(
-    "names", [("a-epo.fif", "a-epo-1.fif"), ("a_split-01_epo.fif", "a_split-02_epo.fif")]
+    "names",
+    [
+        ("a-epo.fif", "a-epo-1.fif"),
+        ("a_split-01_epo.fif", "a_split-02_epo.fif"),
+        ("a.set", "a.fdt"),
+    ],
 )
 def test_later_parts_of_a_split_file_count(tmp_path, names):
     first, second = (tmp_path / name for name in names)

@@ -103,7 +103,7 @@ def test_simulated_takes_a_forward_and_hands_over_trials(folder, files):
         ("Injected", {"forward": "none-fwd.fif"}, "names no file"),
         ("Injected", {"snr": 1, "amplitude_nam": 10}, "strength once"),
         ("Injected", {"baseline": 0}, "a start and an end"),
-        ("Injected", {"bads": ["MEG 0111", "Cz"]}, "bads names Cz"),
+        ("Injected", {"bads": ["MEG 0111", "Cz"]}, "no channel Cz"),
         ("Injected", {"n_trials": 31}, "gives only 30"),
     ],
 )
