@@ -68,6 +68,7 @@ def open_page(chromium):
 
 def saved(page, control):
     """Click a link or a button, and return the file that it saves."""
+    page.wait_for_timeout(120)  # Chromium drops downloads past ten a second.
     with page.expect_download() as download:
         control.click()
     return Path(download.value.path())

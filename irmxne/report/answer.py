@@ -7,7 +7,6 @@ from irmxne.report.labels import AVERAGE
 from irmxne.report.page import TERMS
 from irmxne.report.results import Results, by_method, span
 from irmxne.report.text import counted, listed
-from irmxne.report.variants import Variant
 from irmxne.scores.catalogue import F1
 
 
@@ -19,13 +18,11 @@ def answer(results: Results) -> list[str]:
     scored = runs[runs[F1.column].notna() & (runs["n_true"] > 0)]
     pools = [ranked for name, ranked in results.ranked.items() if name != AVERAGE]
     findings = [_finding(part) for part in pools or [scored] if not part["oracle"].all()]
-    localisers = {Variant.of(name).localiser for name in runs.loc[~runs["oracle"], "method"]}
-    cases = counted(runs["case"].nunique(), "data set")
-    sources = listed(
-        list(dict.fromkeys(runs["recording"].replace("", None).fillna(runs["scenario"])))
-    )
-    basis = f"{counted(len(localisers), 'method')} ran on {cases} ({sources})."
-    if rules := localisers & {Variant.of(name).localiser for name in results.rules}:
+    blind = runs[~runs["oracle"]]
+    origins = runs["recording"].mask(runs["recording"] == "", runs["scenario"]).unique().tolist()
+    cases = f"{counted(runs['case'].nunique(), 'data set')} ({listed(origins)})"
+    basis = f"{counted(blind['localiser'].nunique(), 'method')} ran on {cases}."
+    if rules := {*blind.loc[blind["method"].isin(results.rules), "localiser"]}:
         basis += (
             " irMxNE is a sparse source estimate whose number of sources depends on a penalty λ,"
             f" here chosen by {listed(sorted(rules), 'or')}."
@@ -50,10 +47,9 @@ def answer(results: Results) -> list[str]:
 
 def terms(results: Results) -> dict[str, str]:
     """Define the scores, methods and options that a page may show."""
-    described = results.runs.drop_duplicates("method").dropna(subset="solver_description")
-    docstrings = zip(described["method"], described["solver_description"], strict=True)
-    own = {Variant.of(name).localiser: text.split("\n\n")[0] for name, text in docstrings}
-    return TERMS | {name: text for name, text in own.items() if name not in TERMS}
+    docstrings = results.runs.groupby("localiser")["solver_description"].first().dropna()
+    own = docstrings.drop(list(TERMS), errors="ignore")
+    return TERMS | {name: text.split("\n\n")[0] for name, text in own.items()}
 
 
 def _finding(runs: pd.DataFrame) -> tuple[str, str]:

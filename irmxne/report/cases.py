@@ -7,7 +7,6 @@ from irmxne.report import brain
 from irmxne.report.charts import Chart, Trace, scatter, short
 from irmxne.report.results import ORACLE, Results
 from irmxne.report.style import MARKERS, style
-from irmxne.report.variants import Variant
 from irmxne.scores.catalogue import CRITERION, RATIO
 
 # The height of the picks of methods that have no curve.
@@ -47,11 +46,10 @@ def _criterion(run: pd.Series) -> list[Trace]:
     if len(ratios) > 1 and ratios[-1] > 1.1 * ratios[0]:
         rescaled = (values - values.min()) / (np.ptp(values) or 1)
         hover = [f"criterion {value:.5g}" for value in values]
-        traces += [
-            look | {"look": "line", "x": short(ratios), "y": short(rescaled), "hover": hover}
-        ]
+        x, y = short(ratios), short(rescaled)
+        traces.append(look | {"look": "line", "x": x, "y": y, "hover": hover})
         height = float(np.interp(pick, ratios, rescaled))
-    if Variant.of(run["method"]).localiser == ORACLE:
+    if run["localiser"] == ORACLE:
         traces += [look | {"look": "rule", "x": short([pick, pick]), "y": [-0.14, 1.05]}]
     hover = [f"pick: ratio {run['ratio']:.3g}, sources: {run['n_sources']:.0f}"]
     return [*traces, look | {"look": "pick", "x": short([pick]), "y": [height], "hover": hover}]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from irmxne.report.text import one_line
+from irmxne.report.variants import Variant
 
 REALISTIC = "Realistic scenarios (simulated)"
 AVERAGE = "Realistic scenarios, average alone (simulated)"
@@ -26,7 +27,8 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     """Sort rows by their data, and add the columns that name them.
 
     ``method``
-        The solver's name, which says so if it is an oracle.
+        The solver's name, which says so if it is an oracle. Its parts are the fields of
+        :class:`~irmxne.report.variants.Variant`.
     ``family``, ``setting``, ``group``, ``group_id``
         The data whose draws are averaged: at any amplitude; at one; the same in full; its number.
     ``case``, ``draw``
@@ -47,6 +49,8 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     solver, kind = rows["solver_name"], rows["kind"]
     unmarked = rows["oracle"] & ~solver.str.contains("oracle", case=False)
     rows["method"] = solver.mask(unmarked, solver + " (oracle)")
+    variants = {method: Variant.of(method) for method in rows["method"].unique()}
+    rows = rows.join(pd.DataFrame(variants.values(), list(variants), Variant._fields), on="method")
 
     names = rows["scenario"].mask(kind == "recording", rows["subject"])
     untitled = (kind == "injected") & (rows["recording"] == "")

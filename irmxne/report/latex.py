@@ -20,14 +20,8 @@ _SPECIAL = {
     **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "œ": r"\oe{}", "ł": r"\l{}"},
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "  # noqa: SIM905
-        "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
-        strict=True,
-    )
-)
+# The Greek letters that TeX has a name for.
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _NUMBERS = re.compile(r"(-?\d[-+.e\d]*)( \[[-+.e\d]+, [-+.e\d]+\])?( \(\d+ of \d+\))?")
 
 
@@ -80,7 +74,8 @@ def _character(character: str) -> str:
     parts = unicodedata.normalize("NFKD", character)
     base, marks = parts[0], parts[1:]
     if base in _GREEK and not marks:
-        return rf"$\{_GREEK[base]}$"
+        name = unicodedata.name(base).split()[-1].replace("LAMDA", "LAMBDA")
+        return rf"$\{name.capitalize() if base.isupper() else name.lower()}$"
     if base.isascii() and base.isalpha() and marks in _ACCENTS:
         return rf"\{_ACCENTS[marks]}{{{base}}}"
     return f"(U+{ord(character):04X})"

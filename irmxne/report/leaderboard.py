@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from irmxne.report import comparisons
 from irmxne.report.comparisons import TOO_FEW, counts, gaps, leader, means, of_methods
@@ -12,7 +11,6 @@ from irmxne.report.intervals import QUANTILE, Interval, share
 from irmxne.report.labels import AVERAGE, REAL_NOISE, REALISTIC
 from irmxne.report.results import Results, by_method
 from irmxne.report.table import Column, Table
-from irmxne.report.variants import Variant
 from irmxne.scores.catalogue import DISPLACED, F1, MISSED, REGRET, SPURIOUS, TIME, WARNED
 
 ALL, RULES = "All localisers", "Rules for λ"
@@ -93,22 +91,18 @@ def ranking(results: Results, reference: str | None = None) -> Table | None:
 
 def _crossed(name: str, caption: str, runs: pd.DataFrame, methods: list[str]) -> Table:
     """F1 with a row for each localiser and count, and a column for each whitening."""
-    variants = {method: Variant.of(method) for method in methods}
-    keys = {m: f"{one.plain}\n{one.options.get('count', '')}" for m, one in variants.items()}
-    whitening = runs["method"].map({method: one.whiten for method, one in variants.items()})
-    order = [one.localiser for one in variants.values()]
-    rows = list(
-        dict.fromkeys(
-            keys[m] for m in sorted(keys, key=lambda m: order.index(variants[m].localiser))
-        )
-    )
-    runs = runs.assign(method=runs["method"].map(keys))
-    given, measured = (runs[whitening == choice] for choice in ("given", "measured"))
+    labels = runs.groupby("method")[["localiser", "plain", "counter"]].first().loc[methods]
+    # The variants of a localiser stand together.
+    labels = labels.iloc[np.argsort(pd.factorize(labels["localiser"])[0], kind="stable")]
+    labels = labels.drop_duplicates()
+    rows = list(labels["plain"] + labels["counter"])
+    runs = runs.assign(method=runs["plain"] + runs["counter"])
+    given, measured = (runs[runs["whiten"] == choice] for choice in ("given", "measured"))
     pairs = measured.merge(given[["case", "method", F1.column]], on=["case", "method"])
     pairs[REGRET.column] = pairs[f"{F1.column}_x"] - pairs[f"{F1.column}_y"]
     columns = [
-        Column("Method", [row.split("\n")[0] for row in rows]),
-        Column("count", [row.split("\n")[1] for row in rows]),
+        Column("Method", list(labels["plain"])),
+        Column("count", list(labels["counter"])),
         counts(runs.drop_duplicates(["case", "method"]), rows)[0],
         means("F1, whiten=given", F1, given, rows),
         means("F1, whiten=measured", F1, measured, rows),
@@ -128,8 +122,8 @@ def rank_correlation(results: Results) -> Table | None:
         methods = sorted(_complete(pools[0]) & _complete(pools[1]))
         if len(methods) >= 3:
             rng = np.random.default_rng(0)
-            first, second = (_standard_ranks(_resampled(runs, methods, rng)) for runs in pools)
-            value, *others = np.mean(first * second, axis=1)
+            first, second = (_ranks(runs, methods, rng) for runs in pools)
+            value, *others = first.corrwith(second, axis=1)
             found[track] = methods, Interval(value, *np.quantile(others, [1 - QUANTILE, QUANTILE]))
     columns = [
         Column("Track", list(found)),
@@ -147,8 +141,7 @@ def _runs(results: Results, kind: str, pool: str) -> pd.DataFrame:
     runs = results.ranked.get(pool, results.runs[:0])
     if kind == CROSSED:
         runs = results.pools.get(pool, runs)
-        variants = [Variant.of(method) for method in runs["method"].unique()]
-        return runs if len({one.plain for one in variants}) < len(variants) else runs[:0]
+        return runs if runs["plain"].nunique() < runs["method"].nunique() else runs[:0]
     if kind == LOSSES:
         return runs if runs[[part.column for part in _PARTS]].notna().any(axis=None) else runs[:0]
     return runs if kind == ALL else runs[runs["method"].isin(results.rules)]
@@ -159,20 +152,15 @@ def _complete(runs: pd.DataFrame) -> set[str]:
     return set(n_groups.index[n_groups == runs["group"].nunique()])
 
 
-def _resampled(runs: pd.DataFrame, methods: list[str], rng: np.random.Generator) -> np.ndarray:
-    """Return each method's F1, then the same under random weights on the draws."""
+def _ranks(runs: pd.DataFrame, methods: list[str], rng: np.random.Generator) -> pd.DataFrame:
+    """Rank the methods by F1 in the first row, then under random weights on the draws."""
     scenarios = []
     for _, part in runs.groupby("group"):
         f1 = part.pivot(index="case", columns="method", values=F1.column)[methods]
         weights = np.vstack([np.ones(len(f1)), rng.exponential(size=(_N_RESAMPLES, len(f1)))])
         scenarios.append(weights @ f1.fillna(0).to_numpy() / (weights @ f1.notna().to_numpy()))
-    return np.average(scenarios, axis=0, weights=runs.groupby("group")["weight"].first())
-
-
-def _standard_ranks(values: np.ndarray) -> np.ndarray:
-    ranks = rankdata(values.round(12), axis=1)
-    spread = ranks.std(axis=1, keepdims=True)
-    return (ranks - ranks.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, np.nan)
+    pooled = np.average(scenarios, axis=0, weights=runs.groupby("group")["weight"].first())
+    return pd.DataFrame(pooled.round(12)).rank(axis=1)
 
 
 def _shares(name: str, runs: pd.DataFrame, methods: list[str]) -> Column:

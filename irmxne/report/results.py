@@ -33,7 +33,15 @@ _KEPT = [
     *("method", "family", "setting", "group", "group_id", "case", "draw", "pool", "variant"),
     *("file", "kind", "subject", "space", "amplitude_nam", "stop_val", "criterion"),
     *("weight", "recording", "scenario", "alone", "own", "machine", "solver_description"),
-    *("ratio_matched", "shrunk", "solver_error", "warnings", *_ARRAYS, *FLAGS),
+    *(
+        "ratio_matched",
+        "shrunk",
+        "solver_error",
+        "warnings",
+        *_ARRAYS,
+        *FLAGS,
+        *Variant._fields[:4],
+    ),
     *(score.column for score in SCORES),
 ]
 
@@ -141,14 +149,10 @@ class Results:
         """Name the sets on which a score is known."""
         return [name for name, runs in self.sets.items() if runs[score.column].notna().any()]
 
-    @cached_property
-    def _known(self) -> pd.Series:
-        return self.runs.notna().any()
-
     def scores(self) -> list[str]:
         """Return the labels of the scores that some run has, for a menu."""
-        known = self._known
-        return [name for name, s in BY_LABEL.items() if known[s.column] and s is not CRITERION]
+        known = (s for s in BY_LABEL.values() if self.runs[s.column].notna().any())
+        return [score.label for score in known if score is not CRITERION]
 
     def main_scores(self) -> list[str]:
         """Return those of :meth:`scores` that are no detail."""
@@ -248,9 +252,8 @@ def span(counts: pd.Series | np.ndarray) -> str:
 def without_paths(frame: pd.DataFrame) -> pd.DataFrame:
     """Cut the folders of the maker's machine from the rows, but for those that tell files apart."""
     frame = frame.copy()
-    for name in frame.filter(regex="^p_|^file_|_name$|error$|warnings$").select_dtypes(
-        exclude="number"
-    ):
+    texts_of = frame.filter(regex="^p_|^file_|_name$|error$|warnings$")
+    for name in texts_of.select_dtypes(exclude="number"):
         texts = {text for text in frame[name].to_numpy() if isinstance(text, str)}
         short = {text: without_folders(text) for text in texts}
         if paths := [Path(text) for text in texts if Path(text).is_absolute()]:
@@ -263,15 +266,10 @@ def without_paths(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _regret(runs: pd.DataFrame) -> pd.Series:
     """Compare each run with the oracle of its own whitening, or else with the other one."""
-    variants = {method: Variant.of(method) for method in runs["method"].unique()}
-    whitening = runs["method"].map({method: one.whiten for method, one in variants.items()})
-    regret = pd.Series(np.nan, runs.index)
-    oracles = [method for method, one in variants.items() if one.localiser == ORACLE]
-    for oracle in oracles:
-        regret = regret.mask(
-            regret.isna() | (whitening == variants[oracle].whiten), behind(runs, oracle)
-        )
-    return regret.mask(runs["method"].isin(oracles))
+    regret, is_oracle = pd.Series(np.nan, runs.index), runs["localiser"] == ORACLE
+    for oracle, whiten in runs[is_oracle].groupby("method")["whiten"].first().items():
+        regret = regret.mask(regret.isna() | (runs["whiten"] == whiten), behind(runs, oracle))
+    return regret.mask(is_oracle)
 
 
 def _read(file: Path) -> pd.DataFrame:

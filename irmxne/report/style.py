@@ -46,9 +46,7 @@ def style(method: str) -> dict[str, Any]:
     # A method has one colour, whatever its count. Its whitening changes the marker.
     variant = Variant.of(method)
     color, marker = _KNOWN.get(variant.plain) or _from_hash(variant.plain)
-    shift = (variant.options.get("whiten") == "measured") + 2 * (
-        variant.options.get("count") == "evidence"
-    )
+    shift = ("whiten=measured" in method) + 2 * (variant.counter == "evidence")
     marker = MARKERS[(MARKERS.index(marker) + shift) % len(MARKERS)]
     is_oracle = "oracle" in method.lower()
     return {"label": method, "color": color, "marker": MARKERS.index(marker) + HOLLOW * is_oracle}

@@ -8,9 +8,12 @@ from irmxne import selectors
 
 
 class Variant(NamedTuple):
-    """A solver's label in parts: ``TRAP-MUSIC[count=bic]`` has one option."""
+    """A solver's label in parts. ``plain`` is the label without whitening and count."""
 
     localiser: str
+    whiten: str
+    counter: str
+    plain: str
     options: dict[str, str]
 
     @classmethod
@@ -18,18 +21,11 @@ class Variant(NamedTuple):
         """Read a label, which may be of a method that this package does not have."""
         name, _, rest = method.removesuffix(" (oracle)").partition("[")
         options = dict(re.findall(r"(\w+)=(.*?)(?=,\w+=|\]$)", rest))
-        return cls(options.pop("rule", name) if name == "Selector" else name, options)
-
-    @property
-    def whiten(self) -> str:
-        """The whitening that it ran with; ``auto`` measures the noise unless told otherwise."""
-        return self.options.get("whiten", "measured" if self.localiser == "Auto" else "given")
-
-    @property
-    def plain(self) -> str:
-        """Its label without whitening and count."""
-        others = [f"{k}={v}" for k, v in self.options.items() if k not in ("whiten", "count")]
-        return self.localiser + f"[{','.join(others)}]" * bool(others)
+        name = options.pop("rule", name) if name == "Selector" else name
+        whiten = options.setdefault("whiten", "measured" if name.lower() == "auto" else "given")
+        others = ",".join(f"{k}={v}" for k, v in options.items() if k not in ("whiten", "count"))
+        plain = f"{name}[{others}]" if others else name
+        return cls(name, whiten, options.get("count", ""), plain, options)
 
 
 def at_best(methods: Iterable[str]) -> set[str]:
@@ -41,18 +37,18 @@ def at_best(methods: Iterable[str]) -> set[str]:
     families: dict[tuple[str, bool], dict[str, Variant]] = {}
     for method in methods:
         variant = Variant.of(method)
-        is_told = variant.options.get("count") == "oracle"
-        families.setdefault((variant.localiser.lower(), is_told), {})[method] = variant
+        families.setdefault((variant.localiser.lower(), variant.counter == "oracle"), {})[
+            method
+        ] = variant
     kept = set()
     for (name, is_told), variants in families.items():
         best = {key: str(value) for key, value in BEST.get(name, {}).items()}
         best |= {"count": "oracle"} if is_told else {}
         # A label leaves out options at their defaults, so the fewest differences win.
         differences = {}
-        for method, variant in variants.items():
-            stated = variant.options | {"whiten": variant.whiten}
+        for method, (*_, stated) in variants.items():
             if name in BEST and all(stated.get(key, best[key]) == best[key] for key in best):
-                differences[method] = len(best.keys() - stated), len(variant.options.keys() - best)
+                differences[method] = len(best.keys() - stated), len(stated.keys() - best)
         least = min(differences.values(), default=None)
         kept |= {method for method in variants if differences.get(method) == least}
     return kept

@@ -12,6 +12,7 @@ from browser import chromium, open_page  # noqa: F401
 from made_up_results import draws, run, save, subject
 
 from irmxne.benchmark.case import Labels
+from irmxne.report import brain
 
 ROOT = Path(__file__).parents[2]
 TABS = list(yaml.safe_load((ROOT / "config.yml").read_bytes())["plot_configs"])
@@ -177,12 +178,9 @@ def test_benchopts_own_views_open_offline_too(benchmark, open_page):  # noqa: F8
     assert page.locator(".xtitle").text_content() == "Time"
 
 
-def test_a_page_of_the_size_of_the_papers_is_small(benchmark):
-    rows = []
-    for method in map(str, range(6)):
-        for amplitude in (20, 40, 80, 120, 160, 240):
-            rows += draws(method, "paper", [0.5] * 10, amplitude, n_steps=16, n_sources=50)
-        for number in range(30):
-            rows += subject(method, f"sub-{number}", n_steps=16, n_sources=50)
-    # The limit is 20 MB; a brain's outline in every chart would already go past this.
-    assert page_of(benchmark, rows, "paper").stat().st_size < 9e6
+def test_the_brains_outline_is_stored_once(benchmark):
+    sizes = []
+    for n_subjects in (1, 6):
+        rows = [row for number in range(n_subjects) for row in subject("Auto", f"sub-{number}")]
+        sizes.append(page_of(benchmark, rows, "few", ["sources_on_brain"]).stat().st_size)
+    assert sizes[1] - sizes[0] < len(str(brain.outline().round(1).tolist())) / 2
