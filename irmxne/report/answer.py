@@ -64,11 +64,11 @@ def _finding(runs: pd.DataFrame) -> tuple[str, str]:
     if not others:
         return f"{first}, the only method ranked, has an F1 of {f1} {place}.", ""
     lead, limits = dict(zip(others, behind.texts(), strict=True)), ""
-    margin = next((f", {lead[m]} ahead of {m}" for m in others if lead[m]), "")
+    margin = next((f", ahead of {m} by {lead[m]}" for m in others if lead[m]), "")
     cells = zip(others, behind.cells, strict=True)
     if level := [m for m, gap in cells if not (gap.low > 0 or gap.high < 0)]:
         limits = f" There are too few draws {place} to tell {first} from {listed(level, 'or')}."
     for method in (method for method in others if parts[method]["own"].any()):
         rank = f"{others.index(method) + 2} of {len(parts)}"
-        limits += f" Your method, {method}, ranks {rank} {place}, {lead[method]} behind."
+        limits += f" Your method, {method}, ranks {rank} {place}, behind by {lead[method]}."
     return f"{first} leads {place} with an F1 of {f1}{margin}.", limits

@@ -33,15 +33,8 @@ _KEPT = [
     *("method", "family", "setting", "group", "group_id", "case", "draw", "pool", "variant"),
     *("file", "kind", "subject", "space", "amplitude_nam", "stop_val", "criterion"),
     *("weight", "recording", "scenario", "alone", "own", "machine", "solver_description"),
-    *(
-        "ratio_matched",
-        "shrunk",
-        "solver_error",
-        "warnings",
-        *_ARRAYS,
-        *FLAGS,
-        *Variant._fields[:4],
-    ),
+    *("ratio_matched", "shrunk", "solver_error", "warnings", *_ARRAYS, *FLAGS),
+    *("localiser", "whiten", "counter", "plain"),
     *(score.column for score in SCORES),
 ]
 

@@ -37,12 +37,11 @@ def at_best(methods: Iterable[str]) -> set[str]:
     families: dict[tuple[str, bool], dict[str, Variant]] = {}
     for method in methods:
         variant = Variant.of(method)
-        families.setdefault((variant.localiser.lower(), variant.counter == "oracle"), {})[
-            method
-        ] = variant
+        family = variant.localiser.lower(), variant.counter == "oracle"
+        families.setdefault(family, {})[method] = variant
     kept = set()
     for (name, is_told), variants in families.items():
-        best = {key: str(value) for key, value in BEST.get(name, {}).items()}
+        best = Variant.of(name).options | {k: str(v) for k, v in BEST.get(name, {}).items()}
         best |= {"count": "oracle"} if is_told else {}
         # A label leaves out options at their defaults, so the fewest differences win.
         differences = {}
