@@ -63,7 +63,7 @@ def test_dashboard_stands_alone(results, open_page):
     page.wait_for_selector(".js-plotly-plot, table")
     assert "SURE" in page.inner_text("body")
     with page.expect_download() as download:
-        page.get_by_text("Data", exact=True).first.click()
+        page.get_by_role("link", name="Data", exact=True).click()
     copy, rows = (pd.read_parquet(x) for x in (download.value.path(), results / "results.parquet"))
     assert (
         copy["time"].equals(rows["time"]) and str(results) not in {*copy["p_dataset_evoked"]}.pop()
