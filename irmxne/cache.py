@@ -1,6 +1,7 @@
 """Files that are built once and shared between processes."""
 
 import logging
+import os
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -17,15 +18,16 @@ logger = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 
 
-def cached_file(name: str, write: Callable[[Path], object]) -> Path:
+def cached_file(name: str, write: Callable[[Path], object], keep: int | None = None) -> Path:
     """Return the cached file of this name, which ``write`` builds if missing or damaged.
 
     A whole file is used without writing anything. If the cache cannot take a new one, it is
-    built in a folder that lasts as long as the process.
+    built in a folder that lasts as long as the process. With ``keep``, only so many of the
+    newest files with this ending stay.
     """
     name = f"head-v{FORMAT_VERSION}-{name}"
     try:
-        return _ensure(cache_dir() / name, write)
+        return _ensure(cache_dir() / name, write, keep)
     except OSError as error:
         spare = Path(_spare_folder().name, name)
         if not spare.exists():
@@ -35,10 +37,10 @@ def cached_file(name: str, write: Callable[[Path], object]) -> Path:
                 error,
                 name,
             )
-    return _ensure(spare, write)
+    return _ensure(spare, write, keep)
 
 
-def _ensure(path: Path, write: Callable[[Path], object]) -> Path:
+def _ensure(path: Path, write: Callable[[Path], object], keep: int | None) -> Path:
     if _is_whole(path):
         return path
     with FileLock(path.with_suffix(".lock")):
@@ -49,6 +51,10 @@ def _ensure(path: Path, write: Callable[[Path], object]) -> Path:
             with atomic_path(path) as partial:
                 write(partial)
             path.with_suffix(".crc32").write_bytes(_checksum(path))
+    alike = sorted(path.parent.glob(f"head-*{path.suffix}"), key=os.path.getmtime) if keep else []
+    for old in alike[: -(keep or 1)]:
+        for file in path.parent.glob(f"{old.stem}.*"):
+            file.unlink(missing_ok=True)
     return path
 
 

@@ -4,31 +4,30 @@ Lengths are in metres. A fit is a 4 x 4 similarity from fsaverage's MRI frame to
 head frame: a rotation, a shift and one scale.
 """
 
-import shutil
 import warnings
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.transforms import apply_trans, fit_matched_points
+from mne.transforms import apply_trans
 from scipy.linalg import block_diag
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
 
-from irmxne.heads.fsaverage import SUBJECT
 from irmxne.meeg.channels import listed
-from irmxne.meeg.compat.private import FSAVERAGE_DIR
+from irmxne.meeg.compat.private import FSAVERAGE_DIR, interpreted
 from irmxne.meeg.electrodes import LABELS, known, match_electrodes
 from irmxne.problem import Floats
 
 _SCALP = FSAVERAGE_DIR / "fsaverage-head.fif"
-_LANDMARKS = ("lpa", "nasion", "rpa")
 # Neighbours in the 10-20 system are about 60 mm apart, and caps sit within 20 mm of the standard.
 _WELL_PLACED, _MISPLACED = 0.02, 0.045
 # Head-shape points farther than this from the fitted scalp are slips of the digitiser.
 _STRAY = 0.015
+# A step under this, in mm, degrees and percent of size, ends the fit.
+_SETTLED = 0.2
 _MIRRORED = (
     "The electrodes' positions are the mirror image of their names, so left and right would be "
     "swapped. Correct the montage, or use the montage '{}'."
@@ -41,6 +40,7 @@ _NOSE_ASSUMED = (
 
 
 @cache
+@interpreted()
 def scalp() -> dict:
     """Return fsaverage's scalp as an MNE surface."""
     return mne.read_bem_surfaces(_SCALP, verbose="error")[0]
@@ -65,7 +65,7 @@ def coregister(info: mne.Info, names: Sequence[str] | np.ndarray, electrodes: Fl
 
     The start is given by measured fiducials, else by the electrodes' 10-05 names, else by a
     sphere, which is turned as the names of a known cap say.
-    MNE's iterative closest-point fit then refines it.
+    An iterative closest-point fit then refines it.
     """
     dig = [point for point in info["dig"] or () if np.isfinite(point["r"]).all()]
     shape = np.reshape([p["r"] for p in dig if p["kind"] == FIFF.FIFFV_POINT_EXTRA], (-1, 3))
@@ -75,7 +75,7 @@ def coregister(info: mne.Info, names: Sequence[str] | np.ndarray, electrodes: Fl
     fiducials, start = _measured_fiducials(dig), fit_by_names(names, electrodes)
     if fiducials is not None and len(cap) + len(shape) < 10:
         # Labs choose different points of the ears, so fiducials alone do not give a head's size.
-        return fit_matched_points(_fiducials(), fiducials, weights=[1.0, 10.0, 1.0])
+        return _similarity(_fiducials(), fiducials, np.array([1.0, 10.0, 1.0]), scale=False)
     temp = info.get("temp")
     label_of = temp.get(LABELS, {}) if isinstance(temp, dict) else {}
     labels = [str(label_of.get(name, name)) for name in names]
@@ -93,7 +93,7 @@ def coregister(info: mne.Info, names: Sequence[str] | np.ndarray, electrodes: Fl
             "shape or electrodes. Add them with set_montage, or give a forward solution. KIT's "
             ".mrk, .elp and .hsp files must lie beside the recording, and be named like it."
         )
-    # MNE's fit needs points in metres, near the template: it is given them in the start's frame.
+    # In the start's frame the points are in metres, and near the template.
     moved = (apply_trans(np.linalg.inv(start), points) for points in (cap, shape))
     return start @ _refined(*moved)
 
@@ -223,28 +223,42 @@ def _by_sphere(points: Floats) -> Floats:
 
 
 def _refined(cap: Floats, shape: Floats) -> Floats:
-    """Run MNE's coregistration on points that are already near fsaverage's scalp."""
+    """Fit fsaverage's scalp to points near it, by iterated closest points as in ``mne.coreg``."""
     # The embedded face is an average, and blurred: the nose and cheeks would pull the fit.
     nasion = _fiducials()[1]
     points = np.vstack([cap, shape])
     points = points[(points[:, 2] > nasion[2]) | (points[:, 1] < 0.5 * nasion[1])]
-    landmarks = dict(zip(_LANDMARKS, _fiducials(), strict=True))
-    info = mne.create_info(1, 1.0, "eeg")
-    with TemporaryDirectory() as folder, mne.use_log_level("error"):
-        (bem := Path(folder, SUBJECT, "bem")).mkdir(parents=True)
-        shutil.copyfile(_SCALP, bem / _SCALP.name)
-        montage = mne.channels.make_dig_montage(hsp=points, coord_frame="head", **landmarks)
-        info.set_montage(montage, on_missing="ignore")
-        fit = mne.coreg.Coregistration(info, SUBJECT, folder, landmarks)
+    skin, fit = KDTree(scalp()["rr"]), np.eye(4)
+
+    def nearest(points: Floats) -> Floats:
+        return skin.data[skin.query(apply_trans(np.linalg.inv(fit), points))[1]]
+
+    for reach in (np.inf, _STRAY):
+        own = points[np.linalg.norm(apply_trans(fit, nearest(points)) - points, axis=1) <= reach]
         # The landmarks keep a round head from sliding under the points.
-        fit.set_scale_mode("uniform").set_fid_match("matched").fit_icp(nasion_weight=2.0)
-        fit.omit_head_shape_points(_STRAY)
-        fit.fit_icp(nasion_weight=2.0)
-    return np.linalg.inv(fit.trans["trans"]) @ np.diag([*fit.scale, 1.0])
+        weights = np.r_[np.ones(len(own)), 1, 2, 1]
+        for _ in range(20):
+            source, target = (np.vstack([part, _fiducials()]) for part in (nearest(own), own))
+            last, fit = fit, _similarity(source, target, weights)
+            turn = Rotation.from_matrix(fit[:3, :3] @ np.linalg.inv(last[:3, :3]))
+            growth = scale_of(fit) / scale_of(last) - 1
+            shift_mm = 1e3 * np.linalg.norm((fit - last)[:3, 3])
+            if max(shift_mm, np.degrees(turn.magnitude()), 100 * growth) <= _SETTLED:
+                break
+    return fit
 
 
-def _similarity(source: Floats, target: Floats) -> Floats:
-    return fit_matched_points(source, target, scale=True)
+def _similarity(
+    source: Floats, target: Floats, weights: Floats | None = None, scale: bool = True
+) -> Floats:
+    """Return the closed-form fit of matched points (Horn 1987), which MNE would compile first."""
+    centres = [np.average(points, axis=0, weights=weights) for points in (source, target)]
+    source, target = source - centres[0], target - centres[1]
+    spreads = [np.average(np.sum(each**2, axis=1), weights=weights) for each in (source, target)]
+    size = np.sqrt(spreads[1] / spreads[0]) if scale else 1.0
+    fit = block_diag(size * Rotation.align_vectors(target, source, weights)[0].as_matrix(), 1)
+    fit[:3, 3] = centres[1] - fit[:3, :3] @ centres[0]
+    return fit
 
 
 def _sphere(points: Floats) -> tuple[Floats, float]:

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from irmxne.cache import cached_file
-from irmxne.meeg.compat.private import FSAVERAGE_DIR
+from irmxne.meeg.compat.private import FSAVERAGE_DIR, interpreted
 from irmxne.problem import Floats, Indices
 
 SUBJECT = "fsaverage"
@@ -76,6 +76,7 @@ def source_space(n_locations: int) -> mne.SourceSpaces:
 
 
 @cache
+@interpreted()
 def skull_model() -> mne.bem.ConductorModel:
     """Return the solved one-layer boundary-element model, for MEG."""
 
@@ -90,6 +91,7 @@ def skull_model() -> mne.bem.ConductorModel:
 
 
 @cache
+@interpreted()
 def _surfaces() -> mne.SourceSpaces:
     def write(path: Path) -> None:
         # Imported here because it is slow, and a warm cache does without it.
@@ -106,6 +108,7 @@ def _surfaces() -> mne.SourceSpaces:
 
 
 @cache
+@interpreted()
 def inner_skull() -> dict:
     """Return the inner skull as an MNE surface."""
     return mne.read_bem_surfaces(FSAVERAGE_DIR / "fsaverage-inner_skull-bem.fif", verbose="error")[

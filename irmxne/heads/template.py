@@ -1,6 +1,7 @@
 """A forward model without an MRI: the fsaverage head, scaled to fit the recording."""
 
 import logging
+import pickle
 import warnings
 from functools import cache
 from pathlib import Path
@@ -22,6 +23,7 @@ from irmxne.heads.coregistration import (
     standard_positions,
 )
 from irmxne.meeg.channels import average_referenced, listed
+from irmxne.meeg.compat.private import interpreted
 from irmxne.meeg.electrodes import check_referential, known, set_kinds
 from irmxne.meeg.trials import loaded
 from irmxne.problem import Floats
@@ -38,7 +40,8 @@ _THICKEST_SKULL = 0.007
 # Towards the face and the neck, the model's skin is cut off this far from the brain.
 _THICKEST_COVER = 0.03
 
-_last_forward: dict[int, mne.Forward] = {}
+# A forward of 64 electrodes takes 20 MB of the cache, and one of 306 MEG sensors 80 MB.
+_KEPT_FORWARDS = 8
 
 
 def with_template(data: Any, n_locations: int = N_LOCATIONS) -> tuple[Any, mne.Forward]:
@@ -150,22 +153,29 @@ def _check_fit(names: np.ndarray, points: Floats) -> None:
 
 
 def _forward(info: mne.Info, fit: Floats, n_locations: int) -> mne.Forward:
-    """Compute the forward, unless it is the last one: conditions are often fitted in a row."""
+    """Compute the forward, or read that of an earlier recording with the same sensors."""
     # Reference sensors matter only to CTF's compensation, and MNE has no model of KIT's.
     rows = mne.pick_types(info, meg=True, eeg=True, ref_meg=bool(info["comps"]))
     info = mne.pick_info(info, rows)
-    key = mne.utils.object_hash([info["chs"], info["dev_head_t"], info["comps"], fit, n_locations])
-    if (forward := _last_forward.get(key)) is None:
-        _last_forward.clear()
-        forward = _last_forward[key] = _computed(info, fit, n_locations)
-    return forward.copy()
+    sensors = [(ch["ch_name"], int(ch["coil_type"]), ch["loc"]) for ch in info["chs"]]
+    key = [sensors, "meg" in info and info["dev_head_t"]["trans"], info["comps"], fit, n_locations]
+    name = f"template-{mne.utils.object_hash([key, mne.__version__, np.__version__]):x}.pickle"
+
+    def write(path: Path) -> None:
+        # FIF would round the gain, and has no place for a scaled head.
+        path.write_bytes(pickle.dumps(_computed(info, fit, n_locations)))
+
+    return pickle.loads(cached_file(name, write, keep=_KEPT_FORWARDS).read_bytes())
 
 
+@interpreted()
 def _computed(info: mne.Info, fit: Floats, n_locations: int) -> mne.Forward:
-    logger.info("Computing the forward model of the template head")
     has_eeg, size = "eeg" in info.get_channel_types(), scale_of(fit)
+    logger.info("Template head, step 1 of 3: the cortex")
     src = fsaverage.source_space(n_locations)
+    logger.info("Template head, step 2 of 3: the conductor, about 10 s the first time")
     bem = (_shells() if has_eeg else fsaverage.skull_model()).copy()
+    logger.info("Template head, step 3 of 3: the fields at %d sensors", info["nchan"])
     # A solved BEM holds ratios of solid angles, which do not change with the head's size.
     bem["surfs"] = [_scaled(surface, size) for surface in bem["surfs"]]
     for hemisphere in src:

@@ -27,6 +27,18 @@ def mark_breaks(raw: mne.io.BaseRaw) -> None:
         notes.append(onsets, np.zeros(len(rows)), [name] * len(rows))
 
 
+def across_breaks(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Return which epochs hold a break, by the annotations that they keep of their recording."""
+    if not epochs.annotations or not any(map(BREAK.fullmatch, epochs.annotations.description)):
+        return np.zeros(len(epochs.events), bool)
+    return np.array(
+        [
+            any(onset > epochs.tmin and BREAK.fullmatch(name) for onset, _, name in own)
+            for own in epochs.get_annotations_per_epoch()
+        ]
+    )
+
+
 def make_epochs(
     raw: mne.io.BaseRaw, event: Condition, tmin: float = EPOCH_TMIN, tmax: float = EPOCH_TMAX
 ) -> mne.Epochs:

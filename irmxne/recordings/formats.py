@@ -7,6 +7,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from irmxne.meeg.channels import Recording
 from irmxne.recordings import _edf
@@ -88,26 +89,25 @@ def _european(path: Path) -> mne.io.BaseRaw:
 
 
 def _eeglab(path: Path, condition: Condition) -> Recording:
-    try:
-        data = _whole(mne.io.read_raw(path))
-    except TypeError as error:
-        # Only by trying does one learn that the file holds epochs.
-        if "number of trials" not in str(error):
-            raise
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "At least one epoch has multiple events")
+    with warnings.catch_warnings():
+        # Both are dealt with here.
+        warnings.filterwarnings("ignore", "At least one epoch has multiple|.* 'boundary' events")
+        try:
+            data = _whole(mne.io.read_raw(path))
+        except TypeError as error:
+            # Only by trying does one learn that the file holds epochs.
+            if "number of trials" not in str(error):
+                raise
             data = _named_by_lock(mne.read_epochs_eeglab(path), path, condition)
-    dig = data.info["dig"] or []
-    fiducials = [
-        point for point in dig if point["kind"] == mne.io.constants.FIFF.FIFFV_POINT_CARDINAL
-    ]
-    if any(point["ident"] == 2 and abs(point["r"][0]) > abs(point["r"][1]) for point in fiducials):
+    marks = {
+        p["ident"]: p for p in data.info["dig"] or () if p["kind"] == FIFF.FIFFV_POINT_CARDINAL
+    }
+    x, y, _ = marks[FIFF.FIFFV_POINT_NASION]["r"] if len(marks) == 3 else np.zeros(3)
+    if abs(x) > abs(y):
         # MNE brings the electrodes to its own axes and to metres, but not the fiducials.
-        radius = np.mean([np.linalg.norm(point["r"]) for point in fiducials])
-        for point in fiducials:
-            point["r"] = (
-                point["r"][[1, 0, 2]] * [-1, 1, 1] / 10 ** np.round(np.log10(radius / 0.09))
-            )
+        units_in_metre = 10 ** np.round(np.log10(abs(x) / 0.1))
+        for point in marks.values():
+            point["r"] = point["r"][[1, 0, 2]] * [-1, 1, 1] / units_in_metre
     return data
 
 

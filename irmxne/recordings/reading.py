@@ -1,6 +1,7 @@
 """From a recording's files to a problem, with or without a forward solution."""
 
 import logging
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from irmxne.meeg.trials import baseline_samples, loaded
 from irmxne.problem import Baseline, Problem
 from irmxne.recordings._fif import EPOCHS, is_fif
 from irmxne.recordings.conditions import Condition, choose, choose_epochs
-from irmxne.recordings.events import chosen_onsets, make_epochs
+from irmxne.recordings.events import across_breaks, chosen_onsets, make_epochs
 from irmxne.recordings.files import locate, open_recording, read_cov, read_forward, read_ica
 from irmxne.recordings.montage import Montage, with_montage
 from irmxne.recordings.opening import FileName, reading
@@ -144,6 +145,13 @@ def make_problem(
             f"The data must be mne.Epochs or mne.Evoked, not {type(data).__name__}. Make epochs "
             "from continuous data with mne.Epochs(raw, ...), or read them with mne.read_epochs."
         )
+    if isinstance(data, mne.BaseEpochs) and (count := across_breaks(data).sum()):
+        warnings.warn(
+            f"{count} epochs reach across a pause or a cut (a boundary or a new segment), and are "
+            "kept. Rename those annotations 'BAD boundary' before making the epochs.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     if forward is None:
         # Imported here because a fit with its own forward solution does without it.
         from irmxne.heads.template import with_template
@@ -174,7 +182,8 @@ def _of_condition(data: Any, condition: Condition, path: Path, pool: bool) -> Re
     with reading(path, EPOCHS):
         if not len(chosen := data if name is None else data[name]):
             raise ValueError(f"no epoch is left in condition {name!r}: choose another.")
-        return loaded(chosen)
+        chosen = loaded(chosen)
+        return chosen.drop(across_breaks(chosen), "BAD boundary")
 
 
 def _with_bads(data: Recording, bads: Sequence[str], path: Path) -> Recording:

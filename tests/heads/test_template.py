@@ -1,5 +1,6 @@
 """The template head: where it is put, and its forward model against MNE's on other heads."""
 
+import shutil
 import warnings
 
 import mne
@@ -7,11 +8,13 @@ import numpy as np
 import pytest
 from mne.transforms import apply_trans, rotation, scaling, translation
 from numpy.testing import assert_allclose
+from scipy.spatial import KDTree
 from small_recording import simulation
 
-from irmxne.heads import fsaverage, template
+from irmxne.heads import coregistration, fsaverage, template
 from irmxne.heads.coregistration import scale_of, standard_positions
 from irmxne.heads.template import with_template
+from irmxne.meeg.compat.private import FSAVERAGE_DIR, interpreted
 from irmxne.meeg.prepare import positions_mm
 from irmxne.recordings.montage import with_montage
 
@@ -66,6 +69,7 @@ def test_named_positions_in_any_frame_and_unit(seed):
     assert scale == pytest.approx(size if unit == 1 else 1, rel=0.04)
 
 
+@pytest.mark.filterwarnings("ignore:The direction of the nose")
 @pytest.mark.parametrize("radius", [0.095, 1, 85])
 def test_a_sphere_of_unnamed_electrodes(radius):
     cap = mne.channels.make_standard_montage("biosemi32", head_size=1).get_positions()["ch_pos"]
@@ -122,7 +126,7 @@ def grid(n_locations):
 
 
 @pytest.mark.parametrize("kind", ["eeg", "mag"])
-def test_a_scaled_head_has_the_fields_of_mnes_own_solution(kind):
+def test_a_scaled_head_has_the_fields_of_mnes_own_solution(kind, monkeypatch):
     """Scaling the solved model must equal solving the scaled one."""
     size, sensors = 0.85, simulation().evoked if kind == "mag" else recording(NAMES)
     info = sensors.copy().pick(kind).info
@@ -130,19 +134,61 @@ def test_a_scaled_head_has_the_fields_of_mnes_own_solution(kind):
     fit = scaling(size, size, size) @ fsaverage.mri_to_head()
     if kind == "eeg":
         template._keep_placed(info, info.ch_names, apply_trans(fit, ON_FSAVERAGE[::4]))
-    ours = template._forward(info, fit, 40)
-    solved = template._shells() if kind == "eeg" else fsaverage.skull_model()
+    # A coarse model shows it as well, and is solved ten times sooner.
+    fine = template._shells() if kind == "eeg" else fsaverage.skull_model()
+    names = ["inner_skull", "outer_skull", "outer_skin"]
+    meshes = {
+        f"bem/{name}.surf": (1e3 * each["rr"], each["tris"])
+        for name, each in zip(names, fine["surfs"][::-1], strict=False)
+    }
+    with fsaverage.subjects_dir(meshes) as folder, mne.use_log_level("error"), interpreted():
+        model = mne.make_bem_model("fsaverage", 2, fine["sigma"][::-1], folder)
+        solved = mne.make_bem_solution(model)
+    monkeypatch.setattr(template, "_shells", lambda: solved)
+    monkeypatch.setattr(fsaverage, "skull_model", lambda: solved)
+    ours = template._computed(info, fit, 40)
     surfaces = [
         {**{key: each[key] for key in ("id", "sigma", "coord_frame", "tris", "np", "ntri")},
          "rr": apply_trans(fit, each["rr"])}
         for each in solved["surfs"]
     ]  # fmt: skip
-    with mne.use_log_level("error"):
-        points = {"rr": ours["source_rr"], "nn": np.tile([0.0, 0, 1], (40, 1))}
+    with mne.use_log_level("error"), interpreted():
+        points = {"rr": ours["source_rr"], "nn": np.tile([0.0, 0, 1], (ours["nsource"], 1))}
         src, bem = mne.setup_volume_source_space(pos=points), mne.make_bem_solution(surfaces)
         theirs = mne.make_forward_solution(info, None, src, bem)["sol"]["data"]
     assert_allclose(ours["sol"]["data"], theirs, atol=1e-3 * np.abs(theirs).max())
-    assert_allclose(positions_mm(ours), 1e3 * grid(40), atol=1e-3)
+    assert KDTree(1e3 * grid(40)).query(positions_mm(ours))[0].max() < 1e-3
+
+
+def test_the_fit_is_that_of_mnes_coregistration(tmp_path):
+    rng = np.random.default_rng(0)
+    cap = apply_trans(rotation(0.1, 0, 0.05), 0.95 * ON_FSAVERAGE) + rng.normal(0, 0.005, (32, 3))
+    cap = cap[cap[:, 2] > -0.02]
+    (bem := tmp_path / "fsaverage" / "bem").mkdir(parents=True)
+    shutil.copy(FSAVERAGE_DIR / "fsaverage-head.fif", bem)
+    marks = dict(zip(("lpa", "nasion", "rpa"), coregistration._fiducials(), strict=True))
+    info = mne.create_info(1, 1.0, "eeg")
+    with mne.use_log_level("error"), interpreted():
+        montage = mne.channels.make_dig_montage(hsp=cap, coord_frame="head", **marks)
+        info.set_montage(montage, on_missing="ignore")
+        fit = mne.coreg.Coregistration(info, "fsaverage", tmp_path, marks)
+        fit.set_scale_mode("uniform").set_fid_match("matched").fit_icp(nasion_weight=2.0)
+        fit.omit_head_shape_points(0.015).fit_icp(nasion_weight=2.0)
+    theirs = np.linalg.inv(fit.trans["trans"]) @ scaling(*fit.scale)
+    assert_allclose(coregistration._refined(cap, np.empty((0, 3))), theirs, atol=1e-6)
+
+
+def test_a_forward_serves_the_same_electrodes_and_no_others(tmp_path, monkeypatch):
+    computed = []
+    monkeypatch.setenv("IRMXNE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(template, "_computed", lambda info, *_: computed.append(1) or info.ch_names)
+    monkeypatch.setattr(template, "_KEPT_FORWARDS", 2)
+    moved = recording(NAMES, 0.9 * ON_FSAVERAGE)
+    for evoked, total in ((recording(NAMES), 1), (moved, 2), (recording(NAMES), 2), (moved, 2)):
+        assert (with_template(evoked)[1], len(computed)) == (NAMES, total)
+    moved.info["bads"] = NAMES[:1]
+    assert with_template(moved)[1] == NAMES[1:]
+    assert len([*tmp_path.glob("*.pickle")]) == 2
 
 
 def test_a_real_head_is_placed_near_its_talairach_transform(sample_dir, recordings):

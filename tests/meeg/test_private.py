@@ -21,6 +21,19 @@ def test_mne_is_the_version_that_compat_was_written_for():
     )
 
 
+def test_interpreted_helpers_give_the_same_surface_and_are_put_back():
+    from mne import _surface_numba
+
+    file = private.FSAVERAGE_DIR / "fsaverage-head.fif"
+    with private.interpreted():
+        assert not hasattr(_surface_numba._accumulate_normals, "py_func")
+        plain = mne.read_bem_surfaces(file, patch_stats=True, verbose="error")[0]
+    assert hasattr(_surface_numba._accumulate_normals, "py_func")
+    assert_close(
+        plain["nn"], mne.read_bem_surfaces(file, patch_stats=True, verbose="error")[0]["nn"]
+    )
+
+
 def test_make_projector_is_what_apply_proj_applies():
     evoked = toy()[0]
     projector, n_removed, _ = private.make_projector(evoked.info["projs"], evoked.ch_names)

@@ -127,3 +127,18 @@ def test_a_wrong_frame_or_unit_names_the_right_one(frame, factor, stated, messag
 def test_the_file_and_the_parameter_must_agree(tmp_path):
     with pytest.raises(ValueError, match="given as m and as mm"):
         read_measured(write(tmp_path, true_mm(), "x_mm,y_mm,z_mm"), problem(), "mri", "m")
+
+
+@pytest.mark.parametrize(
+    ("text", "conditions"),
+    [
+        ("x,y,z\n34.775,\N{MINUS SIGN}3.36,39.735\n\N{MINUS SIGN}50,12,0.5", ["", ""]),
+        ("condition,x,y,z\nmean,34.775,-3.36,39.735\nsum,-50,12,0.5\nTotal,,,", ["mean", "sum"]),
+        ("condition,x,y,z\nZoë,34.775,-3.36,39.735\n,-50,12,0.5", ["Zoë", "Zoë"]),
+    ],
+    ids=["typographic minus", "a condition named mean", "merged cell"],
+)
+def test_no_row_is_lost(text, conditions, tmp_path):
+    (file := tmp_path / "truth.csv").write_text(text, encoding="utf-8")
+    table = read_table(file)
+    assert (table.positions.tolist(), table.labels) == (POSITIONS, conditions)

@@ -7,8 +7,12 @@ results in tests/meeg/test_private.py. Run those before raising the bound.
 - ``surface_frames``: the axes that ``convert_forward_solution(surf_ori=True)`` gives a location.
 - ``FSAVERAGE_DIR``: fsaverage's skull, scalp and coregistration, which ship inside MNE.
 - :func:`set_gain`: a forward's second copy of its gain.
+- :func:`interpreted`: the modules of MNE's compiled helpers.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 import mne
@@ -25,3 +29,25 @@ def set_gain(forward: mne.Forward, gain: Floats) -> None:
     """Overwrite the first rows of a free-orientation forward."""
     # MNE saves and converts from the second copy.
     forward["sol"]["data"][: len(gain)] = forward["_orig_sol"][: len(gain)] = gain
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Run MNE's helpers for surfaces as plain Python: compiling them takes most of a minute.
+
+    ``MNE_USE_NUMBA=false`` would do so too, but for the rest of the caller's session.
+    """
+    names = "_surface_numba", "_transforms_numba", "forward._compute_forward_numba"
+    compiled = [
+        (module, name, helper)
+        for module in [import_module(f"mne.{name}") for name in names]
+        for name, helper in vars(module).items()
+        if hasattr(helper, "py_func") and name != "_get_solids"  # a loop over scalars
+    ]
+    for module, name, helper in compiled:
+        setattr(module, name, helper.py_func)
+    try:
+        yield
+    finally:
+        for module, name, helper in compiled:
+            setattr(module, name, helper)
