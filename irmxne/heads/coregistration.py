@@ -83,7 +83,7 @@ def coregister(info: mne.Info, names: Sequence[str] | np.ndarray, electrodes: Fl
         start = _similarity(_fiducials(), fiducials)
         _check_fiducials(fiducials, _cap_axes(labels, electrodes))
     elif start is None and len(cap) + len(shape) >= 10:
-        if (axes := _cap_axes(labels, electrodes)) is None:
+        if (axes := _cap_axes(labels, electrodes)) is None and len(electrodes):
             warnings.warn(_NOSE_ASSUMED, RuntimeWarning, stacklevel=2)
         turn = block_diag(np.eye(3) if axes is None else axes, 1)
         start = turn @ _by_sphere(np.vstack([cap, shape]) @ turn[:3, :3])

@@ -9,6 +9,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 from mne.transforms import Transform, apply_trans
 from scipy.spatial import KDTree
 
@@ -130,8 +131,9 @@ def _keep_placed(info: mne.Info, names: list[str], positions: Floats) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     info["bads"] += lost
     for name, position in zip(names, positions, strict=True):
+        channel = info["chs"][info["ch_names"].index(name)]
         # The next three numbers would place a reference electrode.
-        info["chs"][info["ch_names"].index(name)]["loc"][:6] = [*position, 0, 0, 0]
+        channel["loc"][:6], channel["coord_frame"] = [*position, 0, 0, 0], FIFF.FIFFV_COORD_HEAD
 
 
 def distance_note(points: Floats) -> str:

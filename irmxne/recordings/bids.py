@@ -1,15 +1,19 @@
 """Recordings in a BIDS dataset, whose events, bad channels and electrodes stand beside them."""
 
+import json
 import re
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import mne
+import numpy as np
 
 from irmxne.meeg.channels import Recording, listed
 from irmxne.recordings.conditions import Condition
 from irmxne.recordings.events import BREAK, events_meant
+from irmxne.recordings.tables import MM_PER_UNIT, read_table
 
 _RECORDING = re.compile(
     r"sub-(?!emptyroom)(?!.*_split-0*([2-9]|[1-9]\d)).*_task-.*_(meg|eeg)"
@@ -57,8 +61,11 @@ def with_sidecars(path: Path, plain: Recording | None, condition: Condition) -> 
             dict(zip(described.ch_names, described.get_channel_types(), strict=True)),
             on_unit_change="ignore",
         ).info["bads"] = described.info["bads"]
-        return plain.set_montage(described.get_montage(), on_missing="ignore")
+        _add_landmarks(plain.set_montage(described.get_montage(), on_missing="ignore"), located)
+        return plain
     raw = mne_bids.read_raw_bids(located)
+    if located.datatype == "eeg":
+        _add_landmarks(raw, located)
     if plain is not None:
         # The table of events replaces the file's markers, among them its pauses.
         own = plain.annotations
@@ -66,3 +73,25 @@ def with_sidecars(path: Path, plain: Recording | None, condition: Condition) -> 
             own = own[[row for row, name in enumerate(own.description) if BREAK.fullmatch(name)]]
         raw.annotations.append(own.onset, own.duration, own.description)
     return raw
+
+
+def _add_landmarks(recording: Recording, located: Any) -> None:
+    """Place the electrodes by the dataset's fiducials, which mne-bids writes but does not read."""
+    frame, table = (
+        located.find_matching_sidecar(*kind, on_error="ignore")
+        for kind in (("coordsystem", ".json"), ("electrodes", ".tsv"))
+    )
+    stated = json.loads(Path(frame).read_bytes()) if frame and table else {}
+    marks = {k.upper(): v for k, v in stated.get("AnatomicalLandmarkCoordinates", {}).items()}
+    systems, units = (
+        [stated.get(f"{of}Coordinate{what}") for of in ("EEG", "AnatomicalLandmark")]
+        for what in ("System", "Units")
+    )
+    if {"NAS", "LPA", "RPA"} <= {*marks} and len({*systems}) == 1 and {*units} <= {*MM_PER_UNIT}:
+        own, of_marks = (MM_PER_UNIT[str(unit)] / 1e3 for unit in units)
+        electrodes = read_table(Path(table), electrodes=True)
+        montage = mne.channels.make_dig_montage(
+            dict(zip(electrodes.labels, own * electrodes.positions, strict=True)),
+            *(of_marks * np.array(marks[name]) for name in ("NAS", "LPA", "RPA")),
+        )
+        recording.set_montage(montage, on_missing="ignore", verbose="error")

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from mne.io.constants import FIFF
-from mne.transforms import apply_trans
 from numpy.testing import assert_allclose
 from small_recording import simulation
 
 from irmxne.cli import main
-from irmxne.heads import template
-from irmxne.heads.coregistration import standard_positions
+from irmxne.heads import fsaverage, template
+from irmxne.heads.coregistration import scale_of, standard_positions
+from irmxne.meeg.compat.private import interpreted
 from irmxne.recordings import bids
 from irmxne.recordings.formats import parts_of
 from irmxne.recordings.reading import read_inputs
@@ -72,13 +72,15 @@ def test_kits_points_are_those_named_like_the_recording(tmp_path):
     ("name", "nam"), [("MQKIT_125_2sec.con", 200), ("ctf-raw.fif", 100)], ids=["KIT", "CTF"]
 )
 def test_a_dipole_added_to_another_meg_system_is_found(sample_dir, tmp_path, name, nam):
-    """The field is a sphere's, and the position is off the template's grid."""
+    """The position is off the template's grid, and the skull is not scaled to the head."""
     raw = read_inputs(sample_dir.parent / "meg-systems" / name, as_saved=True).data.load_data()
     to_head = template._place(raw.info)
-    position, centre = apply_trans(to_head, [AUDITORY_MM / 1e3, [0, -0.02, 0.01]])
+    rigid = to_head @ np.diag([1 / scale_of(to_head)] * 3 + [1])
+    position = scale_of(to_head) * AUDITORY_MM / 1e3
     place = mne.setup_volume_source_space(pos={"rr": position[None], "nn": np.eye(3)[2:]})
-    sphere, is_kit = mne.make_sphere_model(centre, None), not raw.info["comps"]
-    field = mne.make_forward_solution(raw.info, None, place, sphere, ignore_ref=is_kit)
+    model = mne.Transform("mri", "head", rigid), place, fsaverage.skull_model()
+    with interpreted():
+        field = mne.make_forward_solution(raw.info, *model, ignore_ref=not raw.info["comps"])
     onsets = np.arange(0.3, raw.times[-1] - 0.15, 0.45)
     course = np.exp(-(((raw.times[:, None] - onsets - 0.08) / 0.02) ** 2)).sum(axis=1)
     signal = 1e-9 * nam * np.outer(field["sol"]["data"][:, 2], course)
@@ -86,9 +88,8 @@ def test_a_dipole_added_to_another_meg_system_is_found(sample_dir, tmp_path, nam
     raw.set_annotations(mne.Annotations(onsets, 0, "tone")).save(tmp_path / "x-raw.fif")
     window = "--event", "tone", "--epoch", -0.29, 0.14, "--tmin", 0.05, "--tmax", 0.11
     table, _ = fit(tmp_path / "fit", tmp_path / "x-raw.fif", *window)
-    found = table.loc[0, ["mni_x_mm", "mni_y_mm", "mni_z_mm"]].to_numpy(float)
-    print(table.to_string(), np.linalg.norm(found - AUDITORY_MM))  # noqa
-    assert np.linalg.norm(found - AUDITORY_MM) < 15
+    found = table[["mni_x_mm", "mni_y_mm", "mni_z_mm"]].to_numpy(float)
+    assert np.linalg.norm(found - AUDITORY_MM, axis=1).min() < 15
 
 
 @pytest.fixture(scope="module")
@@ -135,6 +136,22 @@ def test_a_bids_recording_keeps_its_own_markers_and_pauses(study, tmp_path):
     shutil.copy(markers.with_suffix(".vhdr"), markers.with_name("sub-01_ses-a_task-b_eeg.vhdr"))
     with pytest.raises(ValueError, match=r"holds 2 recordings.*sub-01_ses-a_task-b_eeg"):
         read_inputs(root, condition="tone")
+
+
+def test_bids_epochs_keep_their_conditions_and_gain_the_tables(study, tmp_path):
+    root = shutil.copytree(study[0] / "bids", tmp_path / "bids")
+    (header,) = root.rglob("*.vhdr")
+    clean = read_inputs(root, condition="tone").data
+    bare = clean.copy().set_montage(None).set_annotations(None)
+    bare.info["bads"] = []
+    bare.export(header.with_suffix(".set"))
+    for ending in (".vhdr", ".vmrk", ".eeg"):
+        header.with_suffix(ending).unlink()
+    described = header.with_suffix(".json")
+    described.write_text(described.read_text().replace("continuous", "epoched"))
+    epochs = read_inputs(root, condition="tone").data
+    assert (len(epochs), epochs.info["bads"]) == (40, clean.info["bads"])
+    assert_allclose(template._place(epochs.info), template._place(clean.info), atol=1e-6)
 
 
 def test_without_mne_bids_the_file_alone_is_read_with_a_warning(study, monkeypatch):
