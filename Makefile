@@ -7,10 +7,13 @@ BIN := $(VENV)/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile
 
+QUICK_TESTS := tests/recordings tests/kernel/test_kernel.py tests/test_problem.py \
+	tests/test_released.py -k 'not another_meg_system'
+
 # The folder of the recordings that configs/real-noise.yml names.
 RECORDINGS ?=
 
-.PHONY: docs quick paper leaderboard real-noise test test-slow lint test-benchopt
+.PHONY: docs quick paper leaderboard real-noise test test-slow test-lowest lint test-benchopt
 
 quick: $(VENV)/.installed
 	$(BIN)/irmxne bench outputs/$@ --overwrite
@@ -31,6 +34,15 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
+
+# The main job and the quick tests, with each dependency at the lowest version allowed.
+LOWEST ?= build/lowest
+test-lowest: $(VENV)/.installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable '.[bids,test]'
+	export $(ONE_THREAD) IRMXNE_CACHE_DIR="$(abspath $(LOWEST))/cache" && \
+		$(LOWEST)/bin/irmxne bench $(LOWEST)/quick && \
+		$(LOWEST)/bin/python -m pytest -q $(QUICK_TESTS)
 
 # benchopt starts pytest with the first python on the PATH.
 test-benchopt: $(VENV)/.installed-dev

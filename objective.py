@@ -41,11 +41,11 @@ class Objective(BaseObjective):
     requirements = [
         "pip::abagen>=0.1.3,<0.2", "pip::beautifulsoup4>=4.12", "pip::click>=8",
         "pip::filelock>=3.12", "pip::h5io>=0.2.4", "pip::h5py>=3.11", "pip::jinja2>=3.1",
-        "pip::joblib>=1.4", "pip::llvmlite>=0.44", "pip::matplotlib>=3.8", "pip::mne>=1.13,<1.14",
-        "pip::nibabel>=5", "pip::nilearn>=0.11", "pip::numba>=0.61,<0.70", "pip::numpy>=2",
-        "pip::pandas>=2.2", "pip::pillow>=10", "pip::platformdirs>=4", "pip::plotly>=6,<8",
-        "pip::pyyaml>=6", "pip::pyarrow>=15", "pip::pymatreader>=1.1", "pip::scipy>=1.13",
-        "pip::threadpoolctl>=3.5", "pip::tqdm>=4.66",
+        "pip::joblib>=1.4", "pip::llvmlite>=0.44", "pip::markupsafe>=2.1.2", "pip::matplotlib>=3.9",
+        "pip::mne>=1.13,<1.14", "pip::nibabel>=5.2", "pip::nilearn>=0.11", "pip::numba>=0.61,<0.70",
+        "pip::numpy>=2.1", "pip::pandas>=2.2.2", "pip::pillow>=10", "pip::platformdirs>=4",
+        "pip::plotly>=6,<8", "pip::pyyaml>=6", "pip::pyarrow>=16", "pip::pymatreader>=1.1",
+        "pip::scipy>=1.14", "pip::threadpoolctl>=3.5", "pip::tqdm>=4.66",
     ]  # fmt: skip
     parameters = {"code": [None], "score_sure": ["always"], "steps": ["every"], "splits": [0]}
     accepts = {

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tomllib
 import venv
+from importlib.metadata import packages_distributions
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +15,9 @@ import pytest
 from benchmarking import copy_benchmark
 from benchopt.benchmark import Benchmark
 from benchopt.utils.dynamic_modules import skip_import_ctx
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from test_imports import imported
 
 from irmxne.benchmark.workspace import BENCHMARK_PARTS
 
@@ -35,6 +40,18 @@ def test_benchopt_can_read_the_requirements_before_they_are_installed():
         assert benchmark.check_dataset_patterns([]) and benchmark.check_solver_patterns([])
     wanted = {f"pip::{name}" for name in project["dependencies"] if "benchopt" not in name}
     assert set(requirements) == wanted
+
+
+def test_every_package_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = (project["optional-dependencies"][name] for name in ("bids", "cluster", "sesame"))
+    required = map(Requirement, chain(project["dependencies"], *extras))
+    declared = {canonicalize_name(requirement.name) for requirement in required}
+    files = chain(*(ROOT.glob(f"{part}/**/*.py") for part in ("irmxne", *BENCHMARK_PARTS)))
+    modules = {name.split(".")[0] for file in files for name in imported(file)}
+    owners = packages_distributions()
+    for module in modules - sys.stdlib_module_names - {"irmxne"}:
+        assert declared & {*map(canonicalize_name, owners[module])}, module
 
 
 def test_without_the_requirements_benchopt_says_how_to_install_them(tmp_path):

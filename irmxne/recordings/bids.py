@@ -44,7 +44,7 @@ def with_sidecars(path: Path, plain: Recording | None, condition: Condition) -> 
     if find_spec("mne_bids") is None:
         message = (
             "the events, bad channels and electrodes of a BIDS dataset need mne-bids: "
-            "pip install 'irmxne[bids]'."
+            "pip install mne-bids."
         )
         if plain is None:
             raise ValueError(message)

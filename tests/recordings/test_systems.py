@@ -156,5 +156,5 @@ def test_bids_epochs_keep_their_conditions_and_gain_the_tables(study, tmp_path):
 
 def test_without_mne_bids_the_file_alone_is_read_with_a_warning(study, monkeypatch):
     monkeypatch.setattr(bids, "find_spec", lambda _: None)
-    with pytest.warns(UserWarning, match=r"irmxne\[bids\]"):
+    with pytest.warns(UserWarning, match="pip install mne-bids"):
         assert not read_inputs(study[1], condition="S7").data.info["bads"]
