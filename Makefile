@@ -7,8 +7,7 @@ BIN := $(VENV)/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile
 
-QUICK_TESTS := tests/recordings tests/kernel/test_kernel.py tests/test_problem.py \
-	tests/test_released.py -k 'not another_meg_system'
+QUICK_TESTS := tests/recordings tests/test_released.py -k 'not another_meg_system'
 
 # The folder of the recordings that configs/real-noise.yml names.
 RECORDINGS ?=

@@ -47,14 +47,20 @@ def cortex() -> Cortex:
         np.vstack([left["tris"], right["tris"] + left["np"]]), verbose="error"
     ).nonzero()
     start, end = start[start != end], end[start != end]
-    lengths = np.linalg.norm(positions[start] - positions[end], axis=1)
     return Cortex(
         positions=positions,
         normals=np.vstack([left["nn"], right["nn"]]).astype(float),
-        edges=csr_array((lengths, (start, end))),
+        edges=mesh_edges(positions, start, end),
         depths=KDTree(inner_skull()["rr"]).query(positions)[0],
         centre=(positions.min(axis=0) + positions.max(axis=0)) / 2,
     )
+
+
+def mesh_edges(positions: Floats, start: Indices, end: Indices) -> csr_array:
+    """Return the lengths between these pairs of points, as a graph."""
+    lengths = np.linalg.norm(positions[start] - positions[end], axis=1)
+    # SciPy 1.14 finds no paths in a graph of 64-bit indices.
+    return csr_array((lengths, np.array([start, end], np.int32)), shape=(len(positions),) * 2)
 
 
 @cache

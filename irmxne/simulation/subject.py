@@ -102,7 +102,7 @@ class SubjectHead(Head):
         positions, normals = (np.vstack([part[key] for part in src]) for key in ("rr", "nn"))
         positions = apply_trans(np.linalg.inv(self.to_head), positions)
         # Each edge is in two triangles, once in each direction.
-        edges = _edges(positions, tris.ravel(), np.roll(tris, 1, axis=1).ravel())
+        edges = fsaverage.mesh_edges(positions, tris.ravel(), np.roll(tris, 1, axis=1).ravel())
         return positions, normals @ self.rotation, edges, grid
 
     def _cloud(self) -> tuple[Floats, Floats, csr_array, Indices]:
@@ -111,7 +111,12 @@ class SubjectHead(Head):
         normals = np.random.default_rng(0).standard_normal(positions.shape)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         near = self._locations.query(positions, min(_N_NEIGHBOURS + 1, len(grid)))[1][:, 1:]
-        return positions, normals, _edges(positions, grid.repeat(near.shape[1]), near.ravel()), grid
+        return (
+            positions,
+            normals,
+            fsaverage.mesh_edges(positions, grid.repeat(near.shape[1]), near.ravel()),
+            grid,
+        )
 
     def _depths(self, positions: Floats) -> Floats:
         """Measure depth from the sensors, for want of a skull. It is infinite off the grid."""
@@ -171,8 +176,3 @@ def pick_sensors(forward: mne.Forward, sensors: str) -> mne.Info:
     if sensors == "eeg-32":
         rows = rows[fsaverage.spread(spheres.sensor_positions(info)[rows], min(32, len(rows)))]
     return mne.pick_info(info, rows, verbose="error")
-
-
-def _edges(positions: Floats, start: Indices, end: Indices) -> csr_array:
-    lengths = np.linalg.norm(positions[start] - positions[end], axis=1)
-    return csr_array((lengths, (start, end)), shape=(len(positions),) * 2)

@@ -232,7 +232,8 @@ def test_fieldtrips_averages_and_trials_keep_their_times(raw, tmp_path):
     cells = np.empty((2, 9), object)
     cells[0], cells[1] = list(data), [epochs.times] * 9
     scipy.io.savemat(
-        tmp_path / "b.mat", {"x": {"label": label, "trial": cells[0], "time": cells[1]}}
+        tmp_path / "b.mat",
+        {"x": {"label": label, "fsample": 100.0, "trial": cells[0], "time": cells[1]}},
     )
     assert_trials(read_inputs(tmp_path / "b.mat").data, raw)
 

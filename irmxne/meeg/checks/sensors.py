@@ -67,7 +67,7 @@ class Sensors:
         identity = np.eye(len(fields))
         kernel = fields @ fields.T * (len(fields) / fields.shape[1])
         kernel += _RIDGE * identity + _UNKNOWN * (identity - self.projector)
-        return linalg.inv(kernel, assume_a="pos", check_finite=False)
+        return linalg.cho_solve(linalg.cho_factor(kernel), identity)
 
 
 def rms(data: Floats) -> Floats:
