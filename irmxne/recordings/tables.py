@@ -16,6 +16,7 @@ MAX_BYTES = 1_000_000
 _WORDS = {*MM_PER_UNIT, *FRAMES, "pos", "position", "loc", "location", "coord", "true", "in"}
 _NUMBER = re.compile(r"'?([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(mm|cm|m)?")
 _SUMMARY = re.compile(r"(grand |sub)?totals?:?|sum|mean|average")
+_COMMENT = re.compile(r"\s*# +(.*)")
 _ABSENT = re.compile(r"(#?n/?a|nan|null|none|-)?", re.IGNORECASE)
 _CHANNEL = {"channel", "ch", "electrode", "site"}
 _PLAIN = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{NO-BREAK SPACE}", "-- ")
@@ -77,17 +78,21 @@ def read_table(path: Path, frame: str | None = None, electrodes: bool = False) -
 
 def _split(lines: list[str], separator: str) -> list[Row]:
     """Return the number and the cells of each line that is neither empty nor a comment."""
+    # NumPy writes its headings as a comment.
+    lines = [
+        (found[1] if {*"xyz"} <= _words(found[1]) else "")
+        if (found := _COMMENT.match(one))
+        else one
+        for one in lines
+    ]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
     rows = []
-    for number, line in enumerate(lines, start=1):
-        if comment := re.match(r"\s*# +(.*)", line):
-            # NumPy writes its headings as a comment.
-            line = comment[1] if {*"xyz"} <= _words(comment[1]) else ""
-        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    for fields in reader:
         cells = [field.strip() for field in fields]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append((number, cells))
+            rows.append((reader.line_num, cells))
     return rows
 
 
@@ -145,19 +150,23 @@ def _read_rows(
                 f"Line {line} of '{path}' has more numbers than there are headings. If its "
                 "decimal mark is a comma, separate the columns by semicolons."
             )
+        if any(re.search(r"\n.*\d[\t;,| ]+[-+]?\.?\d", cell) for cell in cells):
+            raise ValueError(f"A quotation mark before line {line} of '{path}' is never closed.")
         padded = cells + [""] * len(header)
         values, named = [padded[i] for i in columns], dict(zip(names, padded, strict=False))
         label = "" if labelled is None else padded[labelled]
         numbers = [found for value in values if (found := _number(value))]
         # A condition may well be named "mean".
-        is_condition = labelled == 0 and not electrodes and len(numbers) == 3
-        is_summary = _SUMMARY.fullmatch(cells[0].lower()) and not is_condition
-        if (len(cells) == 1 and not numbers) or cells == header or is_summary:
+        is_condition = labelled == 0 and len(numbers) == 3 and "total" not in label.lower()
+        is_summary = _SUMMARY.fullmatch(cells[0].lower()) and (electrodes or not is_condition)
+        is_unplaced = electrodes and all(map(_ABSENT.fullmatch, values))
+        is_note = (len(cells) == 1 and not numbers) or (is_unplaced and not label)
+        if is_note or cells == header or is_summary:
             continue
         if (own := _words(" ".join(values))) and own <= {*MM_PER_UNIT}:
             units |= own
             continue
-        if len(numbers) < 3 and not (electrodes and all(map(_ABSENT.fullmatch, values))):
+        if len(numbers) < 3 and not is_unplaced:
             raise ValueError(
                 f"Line {line} of '{path}' has {values} for x, y and z: give three numbers, "
                 "or delete the line."

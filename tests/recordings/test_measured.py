@@ -56,6 +56,7 @@ def test_a_table_reads_the_same_however_it_was_saved(text, encoding, tmp_path):
     [
         ("x,y,z\n34,775,-3,36,39,735\n", "Line 2 .* separate the columns by semicolons"),
         ("x,y,z\n1,2,3\n4,n/a,6\n", "Line 3 .* three numbers"),
+        ('x,y,z,note\n1,2,3,"deep\n4,5,6,\n', "never closed"),
         ("x,y,z\n", "no position"),
         ("", "no columns named x, y and z"),
         ("1,2,3,4\n", "no columns named x, y and z"),
@@ -135,8 +136,9 @@ def test_the_file_and_the_parameter_must_agree(tmp_path):
         ("x,y,z\n34.775,\N{MINUS SIGN}3.36,39.735\n\N{MINUS SIGN}50,12,0.5", ["", ""]),
         ("condition,x,y,z\nmean,34.775,-3.36,39.735\nsum,-50,12,0.5\nTotal,,,", ["mean", "sum"]),
         ("condition,x,y,z\nZoë,34.775,-3.36,39.735\n,-50,12,0.5", ["Zoë", "Zoë"]),
+        ('condition,x,y,z\n"a\nb",34.775,-3.36,39.735\nc,-50,12,0.5\nTotal,1,2,3', ["a\nb", "c"]),
     ],
-    ids=["typographic minus", "a condition named mean", "merged cell"],
+    ids=["typographic minus", "a condition named mean", "merged cell", "two lines in a cell"],
 )
 def test_no_row_is_lost(text, conditions, tmp_path):
     (file := tmp_path / "truth.csv").write_text(text, encoding="utf-8")
