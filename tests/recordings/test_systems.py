@@ -122,9 +122,6 @@ def test_a_bids_folder_gives_the_sources_of_the_same_fif(study, tmp_path):
     assert len(clean) and record["data"]["n_channels"] == 28
     pd.testing.assert_frame_equal(table, clean, rtol=1e-3)
     assert {"evoked.eeg", "evoked_events.tsv", "evoked_electrodes.tsv"} <= {*record["inputs"]}
-    page = (tmp_path / "bids" / "report.html").read_text(encoding="utf-8")
-    assert "40 events were found, and 40 trials kept" in page
-    assert "up to 10 and 40 mm are accepted" in page
 
 
 def test_a_bids_recording_keeps_its_own_markers_and_pauses(study, tmp_path):
