@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -67,6 +67,19 @@ def publishing(folder: Path, overwrite: bool, names: Collection[str] = ()) -> It
         else:
             folder.parent.mkdir(parents=True, exist_ok=True)
             new.rename(folder)
+
+
+def save_folder(
+    folder: Path, names: Collection[str], overwrite: bool, write: Callable[[Path], None]
+) -> None:
+    """Have ``write`` fill an empty folder with the files of some sources, and publish them."""
+    check_folder(folder, names, overwrite)
+    try:
+        with publishing(folder, overwrite, names) as draft:
+            write(draft)
+    except OSError as error:
+        reason = f"Cannot write the sources to '{folder}', which is left as it was: {error}"
+        raise type(error)(reason) from error
 
 
 def _replace(folder: Path, names: list[str], new: Path, earlier: Path) -> None:

@@ -28,6 +28,7 @@ from irmxne.meeg.debias import debias
 from irmxne.meeg.eyes import eye_notes
 from irmxne.meeg.frames import Frames
 from irmxne.problem import Baseline, Floats, Problem, Selection
+from irmxne.recordings.notes import input_notes
 from irmxne.recordings.opening import absolute
 from irmxne.recordings.reading import make_problem
 from irmxne.report.fit.findings import Findings
@@ -150,8 +151,15 @@ def fit(
     selection = selectors.select(problem, selector, seed, **options)
     for text in eye_notes(problem, selection.estimate):
         warnings.warn(text, RuntimeWarning, stacklevel=1)
-    given = {"selector": name, "ratio": None, "seed": seed, "condition": None, "picks": None}
-    given |= {**settings, "subjects_dir": folder, **method, "method": method}
+    given: dict[str, Any] = dict.fromkeys(("ratio", "condition", "picks"))
+    given |= {
+        "selector": name,
+        "seed": seed,
+        **settings,
+        "subjects_dir": folder,
+        **method,
+        "method": method,
+    }
     given["ica_exclude"] = (ica := given.pop("ica")) and ica.exclude
     record = _record(problem, selection, given, template=forward is None)
     estimated = "baseline" if origin.epochs is None else "trials"
@@ -227,8 +235,8 @@ def _record(
     problem: Problem, selection: Selection, options: dict[str, Any], template: bool
 ) -> dict[str, Any]:
     """Return what is needed to repeat the fit, and its outcome."""
-    evoked, estimate = problem.require_origin().evoked, selection.estimate
-    types = evoked.get_channel_types()
+    origin, estimate = problem.require_origin(), selection.estimate
+    types = (evoked := origin.evoked).get_channel_types()
     return {
         "format_version": FORMAT_VERSION,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -259,7 +267,7 @@ def _record(
             "ratios": [] if selection.ratio_matched else [*map(_finite, selection.ratios)],
             "criterion": [] if selection.ratio_matched else [*map(_finite, selection.criterion)],
         },
-        "notes": [_TEMPLATE_NOTE] * template + list(selection.notes),
+        "notes": [_TEMPLATE_NOTE] * template + [*selection.notes, *input_notes(origin, template)],
         "warnings": [],
     }
 

@@ -16,11 +16,12 @@ from matplotlib.figure import Figure
 from irmxne.localization.filters import Filters, mean_interval
 from irmxne.localization.folder import OUTPUTS
 from irmxne.problem import Floats
+from irmxne.recordings.opening import absolute
 from irmxne.report.fit.figures import draw_overview
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.methods import describe
 from irmxne.report.fit.page import notebook_display
-from irmxne.storage import check_folder, publishing
+from irmxne.storage import save_folder
 
 # Moments in other data, over the fitted peak. A factor of 1,000 is a unit's prefix.
 _DOUBTFUL, _IMPOSSIBLE = 10.0, 300.0
@@ -181,14 +182,7 @@ class Sources:
         overwrite : bool
             Replace the files of an earlier fit.
         """
-        target = Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111
-        check_folder(target, OUTPUTS, overwrite)
-        try:
-            with publishing(target, overwrite, OUTPUTS) as draft:
-                self._write(draft)
-        except OSError as error:
-            reason = f"Cannot write the sources to '{target}', which is left as it was: {error}"
-            raise type(error)(reason) from error
+        save_folder(absolute(folder), OUTPUTS, overwrite, self._write)
 
     def __len__(self) -> int:
         return len(self._dipoles)

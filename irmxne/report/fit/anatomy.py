@@ -25,7 +25,7 @@ _MAX_NAMED_ELECTRODES = 80
 # A source this near the midline is drawn on its hemisphere's medial side.
 _MEDIAL_MM = 20.0
 _GREYS = (0, 203, 215, 242)
-_SMALL_MARK: dict[str, Any] = {"markersize": 3.5, "mec": "white", "mew": 0.3, "zorder": 6}
+_SMALL_MARK: dict[str, Any] = {"markersize": 3.5, "mec": "white", "mew": 0.3, "zorder": 4.5}
 # About the width of a small mark.
 _MARK_MM = 2.5
 
@@ -126,7 +126,8 @@ def _draw_views(figure: FigureBase, views: Views) -> list[Axes]:
     axes = figure.subplot_mosaic(layout, gridspec_kw={**margins, "hspace": 0.45})
     for view, (image, (title, side)) in enumerate(zip(views.images, SIDES.items(), strict=False)):
         ax, smooth = axes[str(view)], gaussian_filter(image.astype(float), 2)[1::3, 1::3]
-        x, y = (np.linspace(*ends, len(smooth)) for ends in side[:2] @ views.corners_mm.T)
+        low, high = views.corners_mm @ side[:2].T
+        x, y = np.linspace(low, high, len(smooth)).T
         ax.contourf(x, y, smooth, _GREYS, colors=["0.68", "0.79", "0.88"])
         across, up = (f"{'xyz'[axis]} (mm)" for axis in side[:2].argmax(axis=1))
         ax.set(xlabel=across, ylabel=up, aspect="equal", adjustable="datalim")

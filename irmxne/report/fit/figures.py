@@ -18,7 +18,7 @@ MAX_LEGEND_ENTRIES = 10
 def draw_overview(figure: Figure, findings: Findings) -> Figure:
     """Draw the sources on the anatomy, above their time courses."""
     figure.set_size_inches(10, (height := anatomy_inches(findings.views)) + 3)
-    above, below = figure.subfigures(2, height_ratios=(height, 3))
+    above, below = figure.subfigures(2, height_ratios=(height, 3), squeeze=False)[:, 0]
     draw_anatomy(above, findings.views, findings.table)
     _draw_time_courses(below.add_axes((0.07, 0.16, 0.78, 0.8)), findings)
     return figure

@@ -50,7 +50,7 @@ def report_page(findings: Findings, pictures: list[Picture]) -> str:
     return render(
         f"Sources of {record['data']['condition'] or file}",
         _answer(findings),
-        {**sections, "Methods": describe([record]).replace("\n\n", "\n").splitlines()},
+        {**sections, "Methods": method_blocks(describe([record]))},
         warnings=record["warnings"],
         notes=record["notes"],
         record={key: record[key] for key in ("inputs", "options", "data", "versions")},
@@ -80,6 +80,11 @@ def source_tables(table: pd.DataFrame, caption: str) -> list[Table]:
         reached = [columns[0], Column("Regions", [text or "none" for text in others])]
         tables.append(Table("Other regions within the radius", key, reached))
     return tables
+
+
+def method_blocks(description: str) -> list[str]:
+    """Return the methods paragraph and each of its references."""
+    return description.replace("\n\nReferences", "").splitlines()
 
 
 def counted(n: int, noun: str) -> str:
