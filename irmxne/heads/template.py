@@ -124,7 +124,7 @@ def _keep_placed(info: mne.Info, names: list[str], positions: Floats) -> None:
             f"The electrodes {listed(lost)} have neither positions nor 10-05 names. Give a "
             "montage: a file of positions such as a .locs, or a cap's name such as 'biosemi128'."
             + " Or use the MEG alone."
-            * ("meg" in info)
+            * bool(len(mne.pick_types(info, meg=True)))
         )
     if lost:
         message = f"Left out, for want of a position or a 10-05 name: {listed(lost, 10)}."
@@ -160,7 +160,8 @@ def _forward(info: mne.Info, fit: Floats, n_locations: int) -> mne.Forward:
     rows = mne.pick_types(info, meg=True, eeg=True, ref_meg=bool(info["comps"]))
     info = mne.pick_info(info, rows)
     sensors = [(ch["ch_name"], int(ch["coil_type"]), ch["loc"]) for ch in info["chs"]]
-    key = [sensors, "meg" in info and info["dev_head_t"]["trans"], info["comps"], fit, n_locations]
+    head_position = info["dev_head_t"] if len(mne.pick_types(info, meg=True)) else None
+    key = [sensors, head_position, info["comps"], fit, n_locations]
     name = f"template-{mne.utils.object_hash([key, mne.__version__, np.__version__]):x}.pickle"
 
     def write(path: Path) -> None:

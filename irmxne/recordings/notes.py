@@ -21,7 +21,7 @@ _REASONS = {
 def input_notes(origin: Origin, template: bool) -> list[str]:
     """Return the notes on a problem's trials and, on the template head, on its electrodes."""
     notes = [] if origin.epochs is None else [trial_note(origin.epochs)]
-    if template and "eeg" in origin.info:
+    if template and "eeg" in origin.evoked:
         # Imported here because a fit with its own forward solution does without it.
         from irmxne.heads.template import distance_note
 

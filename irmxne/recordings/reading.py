@@ -172,7 +172,10 @@ def _pick(data: mne.Evoked | mne.BaseEpochs, picks: str, path: FileName) -> None
         raise ValueError(
             f"'{path}' has no {picks} channel, only {', '.join(present)}: change picks."
         )
-    data.pick(picks, verbose="error")
+    # CTF's compensation, and so its forward, needs the reference sensors.
+    data.pick(
+        [picks, "ref_meg"] if picks == "mag" and data.info["comps"] else picks, verbose="error"
+    )
 
 
 def _of_condition(data: Any, condition: Condition, path: Path, pool: bool) -> Recording:

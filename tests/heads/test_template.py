@@ -191,6 +191,15 @@ def test_a_forward_serves_the_same_electrodes_and_no_others(tmp_path, monkeypatc
     assert len([*tmp_path.glob("*.pickle")]) == 2
 
 
+def test_another_head_position_has_another_forward(tmp_path, monkeypatch):
+    info, fit = simulation().evoked.info.copy(), fsaverage.mri_to_head()
+    monkeypatch.setenv("IRMXNE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(template, "_computed", lambda info, *_: info["dev_head_t"]["trans"][2, 3])
+    before = template._forward(info, fit, 40)
+    info["dev_head_t"]["trans"][2, 3] += 0.01
+    assert template._forward(info, fit, 40) == pytest.approx(before + 0.01)
+
+
 def test_a_real_head_is_placed_near_its_talairach_transform(sample_dir, recordings):
     evoked, own, _ = recordings["right"]
     with warnings.catch_warnings(action="error"):
