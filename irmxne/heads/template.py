@@ -178,7 +178,8 @@ def _computed(info: mne.Info, fit: Floats, n_locations: int) -> mne.Forward:
     src = fsaverage.source_space(n_locations)
     logger.info("Template head, step 2 of 3: the conductor, about 10 s the first time")
     bem = (_shells() if has_eeg else fsaverage.skull_model()).copy()
-    logger.info("Template head, step 3 of 3: the fields at %d sensors", info["nchan"])
+    wait = ", about 20 s the first time" if len(mne.pick_types(info, meg=True)) else ""
+    logger.info("Template head, step 3 of 3: the fields at %d sensors%s", info["nchan"], wait)
     # A solved BEM holds ratios of solid angles, which do not change with the head's size.
     bem["surfs"] = [_scaled(surface, size) for surface in bem["surfs"]]
     for hemisphere in src:

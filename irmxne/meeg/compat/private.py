@@ -37,13 +37,15 @@ def interpreted() -> Iterator[None]:
 
     ``MNE_USE_NUMBA=false`` would do so too, but for the rest of the caller's session.
     """
-    names = "_surface_numba", "_transforms_numba", "forward._compute_forward_numba"
-    compiled = [
+    # Imported first, so that MEG's fields, which are worth compiling, bind compiled helpers.
+    fields = import_module("mne.forward._compute_forward_numba")
+    compiled = [(fields, "_bem_inf_pots", fields._bem_inf_pots)] + [
         (module, name, helper)
-        for module in [import_module(f"mne.{name}") for name in names]
+        for module in map(import_module, ("mne._surface_numba", "mne._transforms_numba"))
         for name, helper in vars(module).items()
-        if hasattr(helper, "py_func") and name != "_get_solids"  # a loop over scalars
+        if name != "_get_solids"  # a loop over scalars
     ]
+    compiled = [entry for entry in compiled if hasattr(entry[2], "py_func")]
     for module, name, helper in compiled:
         setattr(module, name, helper.py_func)
     try:
