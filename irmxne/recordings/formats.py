@@ -21,7 +21,8 @@ _KIT_POINTS = {"mrk": ".mrk", "elp": ".elp", "hsp": ".hsp"}
 
 def header_of(path: Path) -> Path:
     """Return the file that MNE opens, given any file of the recording."""
-    headers = (path.with_suffix(key) for key, own in COMPANIONS.items() if path.suffix in own)
+    suffix = path.suffix.lower()
+    headers = (path.with_suffix(key) for key, own in COMPANIONS.items() if suffix in own)
     return next((header for header in headers if header.exists()), path)
 
 

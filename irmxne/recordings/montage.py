@@ -43,16 +43,16 @@ def with_montage(recording: Recording, montage: Montage = None) -> Recording:
     labels, every = positions.ch_names, recording.ch_names
     eeg = [every[row] for row in mne.pick_types(recording.info, eeg=True, exclude=())]
     label_of = match_electrodes(every, labels)
-    if has_order and label_of.keys().isdisjoint(eeg):
-        for names in (own for own in (every, eeg) if len(own) == len(labels)):
-            label_of = dict(zip(names, labels, strict=True))
-            warnings.warn(
-                f"The montage shares no name with the data, so its rows are matched in order: "
-                f"{names[0]} is taken for {labels[0]}, {names[-1]} for {labels[-1]}. If that is "
-                "not the channels' order, give the montage their names.",
-                RuntimeWarning,
-                stacklevel=2,
-            )
+    names = eeg if len(eeg) == len(labels) else every
+    if has_order and label_of.keys().isdisjoint(eeg) and len(names) == len(labels):
+        label_of = dict(zip(names, labels, strict=True))
+        warnings.warn(
+            f"The montage shares no name with the data, so its rows are matched in order: "
+            f"{names[0]} is taken for {labels[0]}, {names[-1]} for {labels[-1]}. If that is not "
+            "the channels' order, give the montage their names.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     name_of = {label: name for name, label in label_of.items()}
     positions.ch_names = [name_of.get(label, label) for label in labels]
     recording.set_montage(positions, on_missing="ignore", verbose="error")

@@ -12,6 +12,7 @@ from mne.io.constants import FIFF
 from numpy.testing import assert_allclose
 from small_recording import simulation
 
+from irmxne.benchmark.dataset import normalize_parameters
 from irmxne.cli import main
 from irmxne.heads import fsaverage, template
 from irmxne.heads.coregistration import scale_of, standard_positions
@@ -122,6 +123,15 @@ def test_a_bids_folder_gives_the_sources_of_the_same_fif(study, tmp_path):
     assert len(clean) and record["data"]["n_channels"] == 28
     pd.testing.assert_frame_equal(table, clean, rtol=1e-3)
     assert {"evoked.eeg", "evoked_events.tsv", "evoked_electrodes.tsv"} <= {*record["inputs"]}
+    page = (tmp_path / "bids" / "report.html").read_text(encoding="utf-8")
+    assert "40 events were found, and 40 trials kept" in page
+    assert "up to 10 and 40 mm are accepted" in page
+
+
+def test_the_dataset_takes_a_list_of_bad_channels_and_a_band_as_one_choice():
+    given = normalize_parameters({"bads": ["O1", "O2"], "band": [None, 30]})
+    assert given == {"bads": [("O1", "O2")], "band": [(None, 30)]}
+    assert normalize_parameters(given) == given
 
 
 def test_a_bids_recording_keeps_its_own_markers_and_pauses(study, tmp_path):
