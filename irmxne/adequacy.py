@@ -1,26 +1,21 @@
 """Test what a selection leaves of the data against the noise, and say what is wrong."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.linalg import orth
 
-from irmxne.dipoles import levels
-from irmxne.dipoles.fields import coarse_fields
-from irmxne.dipoles.fit import DipoleFit
-from irmxne.dipoles.search import found_by, is_electric
-from irmxne.dipoles.settings import Settings
+from irmxne.dipoles.search import found_by
 from irmxne.dipoles.sources import least_squares
-from irmxne.dipoles.window import is_diagonal, of_average
 from irmxne.kernel.threads import serial_blas
+from irmxne.noise import sensors
+from irmxne.noise.trials import distinct
 from irmxne.problem import Floats, Problem, Selection
 
 # No model explains all of a real response; less than this share of it is left in silence.
 _MATERIAL = 1 / 3
-# A dipole left out is named from this many times the evidence that noise alone can reach.
-_CLEAR = 1.5
 # Electrical stimulation inside the brain reaches a thousand times the noise.
 _LOUDEST = 1e5
 _UNCHECKED = (
@@ -28,15 +23,13 @@ _UNCHECKED = (
     "sources. Give a full covariance, epochs, or the whole average with tmin and tmax."
 )
 NO_RESPONSE = (
-    "No response: nothing in the window stands out from the noise. If you expect one, check the "
-    "window, the events and the bad channels, or average more trials."
+    "No response: neither a dipole nor the sensors stand out from the noise in the window. If you "
+    "expect one, check the window, the events and the bad channels, or average more trials."
 )
-# Several selectors may come back empty from one problem.
-_responses: WeakKeyDictionary[Problem, Floats] = WeakKeyDictionary()
 
 
 class FitWarning(RuntimeWarning):
-    """The sources leave a response unexplained, or the baseline holds one."""
+    """The sources leave a response unexplained, or there is another reason to distrust them."""
 
 
 def refuse_wrong_units(problem: Problem) -> None:
@@ -63,102 +56,105 @@ def checked(problem: Problem, selection: Selection) -> Selection:
 
 def diagnose(problem: Problem, selection: Selection) -> tuple[str, ...]:
     """Return a sentence for each reason to distrust the selection; docs/auto.md has the tests."""
-    faults = []
-    if ratio := levels.baseline_response(problem):
-        faults.append(
-            f"The baseline holds a response or an artefact, up to {ratio**0.5:.3g} times the "
-            f"noise{_in_baseline(problem)}. End it earlier, as in baseline=(None, -0.01) or with "
-            "--baseline, and estimate the noise covariance there."
+    with serial_blas():
+        faults = [*selection.warnings, *_of_noise(problem, selection)]
+        if problem.M.any():
+            faults.append(_unexplained(problem, selection))
+            if not (faults[-1] or len(selection.estimate.support)):
+                faults.append(_at_sensors(problem))
+    return tuple(dict.fromkeys(filter(None, faults)))
+
+
+def _of_noise(problem: Problem, selection: Selection) -> Iterator[str]:
+    baseline, trials, origin = problem.baseline, problem.trials, problem.origin
+    if baseline is None:
+        is_blind = trials is None and origin is not None and origin.is_diagonal
+        if is_blind and selection.ratio_matched and len(selection.estimate.support):
+            yield _UNCHECKED
+    elif found := sensors.baseline_response(baseline, problem.baseline_trials, problem.sigma):
+        times = None if origin is None else origin.recording.times[origin.baseline]
+        yield (
+            f"The baseline holds a response or an artefact, up to {_size(found.ratios, times)}. "
+            "End it earlier, as in baseline=(None, -0.01) or with --baseline, and estimate the "
+            "noise covariance there."
         )
-    is_unchecked = problem.baseline is None and problem.trials is None and is_diagonal(problem)
-    if is_unchecked and selection.evidence is not None and len(selection.evidence):
-        faults.append(_UNCHECKED)
-    if problem.M.any():
-        with serial_blas():
-            faults += _unexplained(problem, selection)
-    return tuple(faults)
+    if trials is not None and trials.any() and (n_own := len(distinct(trials)[0])) < len(trials):
+        yield (
+            f"Only {n_own} of the {len(trials)} trials differ, so the average is noisier than "
+            "their number says. Measured whitening counts each once; was a run loaded twice?"
+        )
 
 
-def _unexplained(problem: Problem, selection: Selection) -> list[str]:
+def _unexplained(problem: Problem, selection: Selection) -> str:
     # The fields are scaled freely, so that a penalty's shrinkage is no fault.
     fitted = problem.predict(selection.estimate)
     span = orth(fitted, 1e-3) if fitted.any() else fitted[:, :0]
-    M, R = problem.M, problem.M - span @ (span.T @ problem.M)
-    n_free = len(M) - span.shape[1]
-    if n_free < 2:
-        return []
-    noise, chance = levels.level_outside(problem, span)
-    left, whole = np.sum(R**2, axis=0), np.sum(M**2, axis=0)
-    ratios, share = left / noise, 0.0
-    if ratios.max() > chance:
-        all_noise = noise * len(M) / n_free
-        loud = np.maximum(ratios, whole / all_noise) > chance
-        excess = float(np.sum((left - noise)[loud]))
-        share = excess / max(float(np.sum((whole - all_noise)[loud])), abs(excess))
-    # A selector that weighs its sources has looked for one more already.
-    has_looked = selection.evidence is not None and share <= _MATERIAL
-    missed = np.zeros(1) if has_looked else _missed_dipole(problem, selection, span, R)
-    energy, explained = np.sum(missed**2), np.sum(whole - left)
-    if energy and (share > _MATERIAL or energy > _MATERIAL * explained):
-        peak = int(np.abs(missed).argmax())
-        cure = (
-            "Try another window, or the selector 'evidence'."
-            if selection.ratio_matched
-            else "Lambda is likely too high, as SURE's is when nave is large, since it assumes one "
-            "trial's noise: try the selector 'evidence' or 'auto', or a lower ratio."
-        )
-        return [
-            f"A focal response is left unexplained: it reaches "
-            f"{abs(missed[peak]) / np.sqrt(noise[peak] / n_free):.3g} times the noise "
-            f"{_at(problem, peak)}. {cure}"
-        ]
-    # A place and an orientation take five degrees of freedom: enough dipoles can fit any field.
-    untouched = max(1 - 5 * len(selection.estimate.support) / len(M), _MATERIAL)
-    if share > _MATERIAL * untouched:
-        peak = int(ratios.argmax())
-        epochs = "pass epochs rather than their average; " if problem.trials is None else ""
-        return [
-            f"A response that is not sparse is left unexplained: {share:.0%} of its power, up to "
-            f"{ratios[peak] ** 0.5:.3g} times the noise {_at(problem, peak)}. Try a window close "
-            f"around one peak; {epochs}check for drift, artefacts and a wrong head model or "
-            "covariance; or use a distributed method such as dSPM."
-        ]
-    return []
-
-
-def _missed_dipole(problem: Problem, selection: Selection, span: Floats, R: Floats) -> Floats:
-    """Return the time course of a dipole that clearly stands out in the residual, or zeros."""
-    nothing, settings = np.zeros(R.shape[1]), Settings()
-    if np.linalg.norm(R) < 1e-6 * np.linalg.norm(problem.M):
-        return nothing
-    if not span.size and selection.evidence is None:
-        # Only the whole search may say that there is no response.
-        if problem not in _responses:
-            field = problem.predict(least_squares(problem, found_by(problem).sources))
-            _responses[problem] = np.linalg.norm(field, axis=0)
-        return _responses[problem]
-    fields, baseline = problem.gain_cached(coarse_fields), levels.quiet_baseline(problem)
-    outside = np.eye(len(R)) - span @ span.T
-    fields = fields.whitened(outside) if span.size else fields
-    window = of_average(R, None if baseline is None else outside @ baseline, fields, settings)
-    fit = DipoleFit(window, replace(settings, n_sweeps=0), is_electric(problem))
-    (dipole,) = fit.grown([])
-    if fit.weigh([dipole], []).over_baseline < _CLEAR * settings.first_cost:
-        return nothing
-    axis = dipole.orientation @ window.fields.to_basis[dipole.location]
-    field = fields.field(dipole.location, axis)
-    return field @ R / np.linalg.norm(field)
-
-
-def _at(problem: Problem, sample: int) -> str:
-    if problem.times is None:
-        return f"at sample {sample}"
-    return f"at {1e3 * problem.times[sample]:.4g} ms"
-
-
-def _in_baseline(problem: Problem) -> str:
-    if (origin := problem.origin) is None or problem.baseline is None:
+    if len(span) - span.shape[1] < 2:
         return ""
-    times = origin.recording.times[origin.baseline]
-    peak = np.sum(problem.baseline**2, axis=0).argmax()
-    return f" at {1e3 * times[peak]:.4g} ms" if len(times) == problem.baseline.shape[1] else ""
+
+    def outside(data: Floats | None) -> Floats | None:
+        return None if data is None else data - span @ (span.T @ data)
+
+    R = problem.M - span @ (span.T @ problem.M)
+    left = sensors.peak(R, outside(problem.trials), outside(problem._quiet), problem.sigma)
+    explained, share = np.sum((problem.M - R) ** 2, axis=0), 0.0
+    if left.stands_out:
+        powers = np.sum(R**2, axis=0)
+        noise = powers / np.maximum(left.ratios, 1e-300)
+        loud = powers + explained > left.chance * noise
+        excess = np.sum((powers - noise)[loud])
+        share = float(excess / (excess + explained[loud].sum()))
+    # A selector that weighs its sources has looked for one more already.
+    may_hide = share > _MATERIAL or np.linalg.norm(R, 2) ** 2 > _MATERIAL * explained.sum()
+    if may_hide and not selection.ratio_matched:
+        white = problem.whitened()
+        field = problem.predict(least_squares(problem, white, found_by(white)))
+        missed = np.sum((field - span @ (span.T @ field)) ** 2, axis=0)
+        if missed.sum() > _MATERIAL * explained.sum():
+            ratios = left.ratios * len(R) * missed / np.maximum(np.sum(R**2, axis=0), 1e-300)
+            cure = (
+                "Try whiten='measured', count='evidence' where the method has a count, or 'auto'."
+                if np.isnan(selection.ratio)
+                else "Lambda is likely too high: try a lower ratio, or the selector 'evidence' "
+                "with whiten='measured'."
+            )
+            size = _size(ratios, problem.times)
+            return f"A focal response is left unexplained: it reaches {size}. {cure}"
+    # A place and an orientation take five degrees of freedom: enough dipoles can fit any field.
+    untouched = max(1 - 5 * len(selection.estimate.support) / len(R), _MATERIAL)
+    if share <= _MATERIAL * untouched:
+        return ""
+    epochs = "pass epochs rather than their average; " * (problem.trials is None)
+    return (
+        f"A response that is not sparse is left unexplained: {share:.0%} of its power, up to "
+        f"{_size(left.ratios, problem.times)}. Try a window close around one peak; {epochs}check "
+        "for drift, artefacts and a wrong head model or covariance; or use a distributed method "
+        "such as dSPM."
+    )
+
+
+def _at_sensors(problem: Problem) -> str:
+    """Before an empty estimate means no response, ask the sensors as they were recorded."""
+    M, trials, baseline, before = problem.M, problem.trials, problem._quiet, problem.baseline_trials
+    if (origin := problem.origin) and (baseline is not None or len(origin.epochs or ()) > 1):
+        M, trials, baseline, before = origin.at_sensors()
+    if (found := sensors.peak(M, trials, baseline, problem.sigma)).stands_out:
+        return (
+            "A response is left unexplained: no dipole stands out, but the sensors reach "
+            f"{_size(found.ratios, problem.times)}. Try a window close around it; if you passed a "
+            "covariance, leave it out; or use a distributed method such as dSPM."
+        )
+    factor = 1.0 if trials is None or before is None else sensors.power_change(trials, before)
+    if factor == 1:
+        return ""
+    return (
+        f"The trials' power is {factor:.2g} times the baseline's, but their average shows no "
+        "response. Only phase-locked activity is localised here: for induced activity use a "
+        "beamformer on the trials, such as DICS or LCMV in mne.beamformer."
+    )
+
+
+def _size(ratios: Floats, times: Floats | None) -> str:
+    peak, has_times = int(ratios.argmax()), times is not None and len(times) == len(ratios)
+    when = f"{1e3 * np.asarray(times)[peak]:.4g} ms" if has_times else f"sample {peak}"
+    return f"{ratios[peak] ** 0.5:.3g} times the noise at {when}"

@@ -1,7 +1,6 @@
-"""Arrays that nobody can change, and the gain that problems share."""
+"""Arrays that nobody can change, and that carry what was computed from them."""
 
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,29 +8,24 @@ from numpy.typing import ArrayLike
 from irmxne.kernel.jit import Floats
 
 
-class SharedGain:
-    """Takes over G, to which nobody else may hold a reference, for the problems built on it."""
+class Owner:
+    """The ``base`` of a frozen array: it hides the writable memory, and holds cached tables."""
 
-    def __init__(self, G: Floats) -> None:
-        G.flags.writeable = False
-        self.G = G
+    def __init__(self, array: Floats) -> None:
+        self._array = array
         self.tables: dict[Any, Any] = {}
-        _gains[id(G)] = self
-
-    @classmethod
-    def of(cls, G: ArrayLike) -> "SharedGain":
-        """Return the gain of a living problem if G is that very array, and otherwise a copy."""
-        # The kernel gathers whole columns.
-        return _gains.get(id(G)) or cls(frozen("G", G, "F"))
+        interface = array.__array_interface__
+        self.__array_interface__ = interface | {"data": (interface["data"][0], True)}
 
 
-_gains: WeakValueDictionary[int, SharedGain] = WeakValueDictionary()
-_copies: WeakValueDictionary[int, Floats] = WeakValueDictionary()
+def taken_over(array: Floats) -> Floats:
+    """Freeze an array that nobody else will write to, without a copy."""
+    return np.asarray(Owner(array))
 
 
 def is_frozen(values: object) -> bool:
-    """Say whether this very array came from :func:`frozen`, as those of another problem do."""
-    return id(values) in _copies
+    """Say whether this very array was frozen here, as those of another problem were."""
+    return isinstance(getattr(values, "base", None), Owner)
 
 
 def frozen(name: str, values: ArrayLike, order: Any = "C") -> Floats:
@@ -51,6 +45,4 @@ def frozen(name: str, values: ArrayLike, order: Any = "C") -> Floats:
         raise ValueError(
             f"{name} holds NaN or infinity, first in row {rows[0]}: drop or repair it."
         )
-    array.flags.writeable = False
-    _copies[id(array)] = array
-    return array
+    return taken_over(array)

@@ -6,13 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmxne.kernel.threads import serial_blas
-from irmxne.path import checked_ratios
-from irmxne.problem import Estimate, Floats, Selection
+from irmxne.path import DEFAULT_RATIOS, checked_ratios
+from irmxne.problem import Estimate, Floats, Selection, WhiteProblem
 
 
 def falling(ratios: ArrayLike | None) -> Floats:
     """Return the distinct ratios from the largest down: the order in which they are tried."""
     return np.unique(checked_ratios(ratios))[::-1]
+
+
+def white_ratios(problem: WhiteProblem) -> Floats:
+    """Return the default grid, ending where noise alone would pass at every other location."""
+    typical = np.linalg.norm(problem.G) * (problem.M.shape[1] / problem.n_locations) ** 0.5
+    least = np.clip(typical / (problem.lambda_max or 1.0), DEFAULT_RATIOS[-1], DEFAULT_RATIOS[1])
+    return np.geomspace(1, least, len(DEFAULT_RATIOS))
 
 
 def minimise(

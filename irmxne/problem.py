@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -11,14 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmxne import kernel
-from irmxne.frozen import SharedGain, frozen, is_frozen
+from irmxne.frozen import frozen, is_frozen, taken_over
 from irmxne.kernel.jit import Floats, Indices
+from irmxne.kernel.threads import serial_blas
 from irmxne.limits import check_size
+from irmxne.noise import model
+from irmxne.noise.fields import FADE, coarse, orthonormaliser, product
+from irmxne.noise.sensors import baseline_response
+from irmxne.peaks import strongest
 
 if TYPE_CHECKING:
     import mne
-
-    from irmxne.meeg.origin import Origin
 
 Table = TypeVar("Table")
 _MEANS = {"trials": "M", "baseline_trials": "baseline"}
@@ -131,14 +134,13 @@ class Problem:
     times: Floats | None = field(default=None, repr=False)
     trials: Floats | None = field(default=None, repr=False)
     baseline_trials: Floats | None = field(default=None, repr=False)
-    origin: Origin | None = field(default=None, repr=False)
+    origin: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         self._check_dimensions()
         if not 0 < self.sigma < np.inf:
             raise ValueError(f"sigma must be positive and finite, not {self.sigma}.")
-        shared = SharedGain.of(self.G)
-        vars(self).update(G=shared.G, _shared=shared)
+        vars(self)["G"] = frozen("G", self.G, "F")  # the kernel gathers whole columns
         inherited = {name for name in _MEANS if is_frozen(getattr(self, name))}
         for name in ("M", "baseline", "positions_mm", "times", *_MEANS):
             if (array := getattr(self, name)) is not None:
@@ -153,6 +155,10 @@ class Problem:
                 )
             # dataclasses.replace(problem, M=...) brings other data, of which no trials are known.
             vars(self)[name] = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, which freezes the arrays again.
+        return _rebuilt, (type(self), {key.name: getattr(self, key.name) for key in fields(self)})
 
     def _check_dimensions(self) -> None:
         if not isinstance(self.n_orient, int | np.integer) or self.n_orient < 1:
@@ -251,14 +257,69 @@ class Problem:
 
     def gain_cached(self, function: Callable[[Problem], Table]) -> Table:
         """Return ``function(self)``, computed once for all the problems that share this G."""
-        tables, key = vars(self)["_shared"].tables, (function, self.n_orient)
+        tables, key = self.G.base.tables, (function, self.n_orient)  # type: ignore[union-attr]
         return tables[key] if key in tables else tables.setdefault(key, function(self))
 
     def _uncached(self) -> Problem:
         """Return the same problem with nothing computed from it yet, for fair timings."""
-        return replace(self, G=(_shared := SharedGain(self.G.view())).G)
+        return replace(self, G=taken_over(self.G))
 
-    def require_origin(self) -> Origin:
+    @property
+    def _fields(self) -> Floats:
+        return self.G.T.reshape(self.n_locations, self.n_orient, -1)
+
+    def _cached(self, function: Callable[[Any], Table]) -> Table:
+        """Return ``function(self)``, computed once for this problem."""
+        tables = vars(self).setdefault("_tables", {})
+        return (
+            tables[function] if function in tables else tables.setdefault(function, function(self))
+        )
+
+    @property
+    def _quiet(self) -> Floats | None:
+        """The baseline, unless it holds a response."""
+        is_quiet = self.baseline is None or not baseline_response(self.baseline, None, self.sigma)
+        return self.baseline if is_quiet else None
+
+    @property
+    def noise(self) -> model.Noise:
+        """The noise as the trials show it, or else the baseline, or else the window."""
+        return self._cached(_measured)
+
+    def whitened(self) -> WhiteProblem:
+        """Return the problem on the same locations, whitened for the noise that its data show.
+
+        Its noise is white across rows and columns, with ``sigma = 1``. Its columns are components
+        in time rather than samples, and each location's fields are orthonormal, so that noise
+        favours no location. The result is computed once.
+
+        Returns
+        -------
+        Problem
+        """
+        return self._cached(Problem._whitened)
+
+    def _whitened(self, whiten: str = "measured") -> WhiteProblem:
+        """Whiten for the measured noise, or for the one that the problem was given."""
+        is_given = whiten == "given"
+        noise = model.as_given(self.M.shape, self.sigma, _coarse(self)) if is_given else self.noise
+        with serial_blas():
+            single = self._gain.single.reshape(self._fields.shape)
+            white = product(single, noise.space.T / np.abs(noise.space).max())
+            to_basis = orthonormaliser(white, FADE)
+            G = (to_basis @ white).reshape(-1, len(noise.space)).astype(float).T
+            trials = None if self.trials is None else noise.space @ (self.trials @ noise.time)
+            return WhiteProblem(
+                taken_over(G),
+                noise.space @ self.M @ noise.time,
+                self.n_orient,
+                positions_mm=self.positions_mm,
+                trials=trials,
+                measured=noise.whitened(),
+                to_basis=to_basis,
+            )
+
+    def require_origin(self) -> Any:
         """Return the MNE objects behind a problem made by :meth:`from_mne`.
 
         Returns
@@ -336,12 +397,106 @@ class Problem:
         explained = explained_variance(self.M, gain @ rows)
         return Estimate(support[order], rows[self.columns(order)], explained)
 
+    def estimate_from(self, result: Any, count: int | None = None) -> Estimate:
+        """Make an estimate from another package's result.
+
+        Parameters
+        ----------
+        result : source estimate, mne.Dipole, list of mne.Dipole, or array
+            Any of MNE's source estimates on this problem's forward, or dipoles, which go to
+            their nearest locations. An array is a map of power, with one value for each
+            location, or moments of shape (n_locations or n_locations * n_orient, n_times).
+        count : int, optional
+            The number of sources to keep, strongest first; those of a map are its local maxima.
+            By default all the sources of a sparse result. A dense map needs it.
+
+        Returns
+        -------
+        Estimate
+            Its time courses are fitted to this problem's data by least squares.
+        """
+        if not isinstance(result, np.ndarray) and self.origin is not None:
+            result = self.origin.power_of(result)
+        return self._oriented(strongest(result, self.positions_mm, self.n_locations, count))
+
+    def _oriented(self, support: ArrayLike) -> Estimate:
+        """Fit these locations, each with the one orientation that makes most of its field."""
+        free, axes = self.estimate(support), []
+        blocks = free.X.reshape(-1, self.n_orient, self.M.shape[1])
+        for gain, rows in zip(self._fields[free.support], blocks, strict=True):
+            seen = np.linalg.qr(gain.T, "r") @ rows
+            axes.append(rows @ np.linalg.svd(seen, full_matrices=False)[2][0])
+        return self._along(free.support, axes)
+
+    def _along(self, locations: ArrayLike, orientations: ArrayLike) -> Estimate:
+        """Fit a time course to each dipole by least squares; those at one place make one source."""
+        locations = np.asarray(locations, np.intp)
+        axes = np.reshape(orientations, (-1, self.n_orient))
+        axes = axes / np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-300)
+        courses = np.linalg.lstsq(np.einsum("do,don->nd", axes, self._fields[locations]), self.M)[0]
+        support, source = np.unique(locations, return_inverse=True)
+        X = np.zeros((len(support), self.n_orient, self.M.shape[1]))
+        np.add.at(X, source, axes[..., None] * courses[:, None])
+        return self.estimate(support, X.reshape(-1, self.M.shape[1]))
+
     def source_estimate(self, estimate: Estimate, pick_ori: str | None = None) -> Any:
         """Return the MNE source estimate, in A m, for a problem made by :meth:`from_mne`.
 
         ``pick_ori="vector"`` keeps the three components of each source.
         """
         return self.require_origin().source_estimate(estimate, pick_ori)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WhiteProblem(Problem):
+    """What :meth:`Problem.whitened` returns.
+
+    Attributes
+    ----------
+    to_basis : ndarray, shape (n_locations, n_orient, n_orient)
+        Row i is the orientation behind a location's column i, in the first problem's axes.
+    """
+
+    measured: model.Noise = field(repr=False)
+    to_basis: np.ndarray = field(repr=False)
+
+    @property
+    def noise(self) -> model.Noise:
+        """The same noise, whitened."""
+        return self.measured
+
+    def whitened(self) -> WhiteProblem:
+        """Return the problem itself."""
+        return self
+
+    def restored(self, estimate: Estimate, problem: Problem) -> Estimate:
+        """Return an estimate in the units and at the times of the problem that was whitened.
+
+        A source keeps its main orientation, and any other that is louder than noise could be.
+        """
+        n_components = self.M.shape[1]
+        blocks = estimate.X.reshape(-1, self.n_orient, n_components)
+        axes, sizes, _ = np.linalg.svd(blocks, full_matrices=False)
+        kept = sizes > n_components**0.5 + self.n_orient**0.5
+        kept[:, 0] = True
+        locations = estimate.support.repeat(kept.sum(axis=1))
+        fit = problem._along(locations, (axes.mT @ self.to_basis[estimate.support])[kept])
+        return replace(fit, converged=estimate.converged, gap=estimate.gap)
+
+
+def _rebuilt(kind: type[Problem], values: dict[str, Any]) -> Problem:
+    return kind(**values)
+
+
+def _measured(problem: Problem) -> model.Noise:
+    with serial_blas():
+        fields = _coarse(problem)
+        return model.measure(problem.M, fields, problem.trials, problem._quiet, problem.sigma)
+
+
+def _coarse(problem: Problem) -> np.ndarray:
+    fields = coarse(problem._fields)
+    return (fields / (np.abs(fields).max() or 1.0)).astype(np.float32)
 
 
 def _is_mean(mean: Floats | None, trials: Floats | None) -> bool:

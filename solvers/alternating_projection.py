@@ -1,6 +1,3 @@
-from collections.abc import Iterator
-
-from irmxne import Estimate, Problem
 from irmxne.benchmark.counting import CountingSolver
 from irmxne.rivals import alternating_projection
 
@@ -13,7 +10,4 @@ class Solver(CountingSolver):
     """
 
     name = "Alternating-Projection"
-    penalty_weight = alternating_projection.PENALTY_WEIGHT
-
-    def fits(self, problem: Problem) -> Iterator[Estimate]:
-        return alternating_projection.fits(problem)
+    method = alternating_projection.select

@@ -1,6 +1,3 @@
-from collections.abc import Iterator
-
-from irmxne import Estimate, Problem
 from irmxne.benchmark.counting import CountingSolver
 from irmxne.rivals import champagne
 
@@ -14,7 +11,4 @@ class Solver(CountingSolver):
     """
 
     name = "Champagne"
-    penalty_weight = champagne.PENALTY_WEIGHT
-
-    def fits(self, problem: Problem) -> Iterator[Estimate]:
-        return champagne.fits(problem)
+    method = champagne.select

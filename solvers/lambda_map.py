@@ -1,8 +1,7 @@
 from irmxne.benchmark import SelectorSolver
 from irmxne.benchmark.accepts import number, one_of
 from irmxne.selectors import lambda_map
-
-NAMED_BETAS = {"paper": (10, 5), "scripts": (5, 1)}
+from irmxne.selectors.lambda_map import NAMED_BETAS
 
 
 class Solver(SelectorSolver):

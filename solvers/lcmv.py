@@ -1,8 +1,8 @@
-from irmxne.benchmark.counting import MapSolver
+from irmxne.benchmark.counting import CountingSolver
 from irmxne.rivals import lcmv
 
 
-class Solver(MapSolver):
+class Solver(CountingSolver):
     """Dipoles at the peaks of a unit-noise-gain beamformer's output, as MNE computes it.
 
     B. D. Van Veen, W. van Drongelen, M. Yuchtman and A. Suzuki (1997). Localization of brain
@@ -11,6 +11,4 @@ class Solver(MapSolver):
     """
 
     name = "LCMV"
-    power = lcmv.power
-    power_by_mne = lcmv.power_by_mne
-    penalty_weight = lcmv.PENALTY_WEIGHT
+    method = lcmv.select

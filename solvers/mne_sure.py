@@ -1,6 +1,6 @@
 from irmxne import Problem
 from irmxne.benchmark import SelectorSolver
-from irmxne.rivals import mne_mixed_norm
+from irmxne.rivals import mne_sure
 
 
 class Solver(SelectorSolver):
@@ -10,10 +10,10 @@ class Solver(SelectorSolver):
     """
 
     name = "MNE-SURE"
-    method = mne_mixed_norm.select
+    method = mne_sure.select
     parameters = {"n_draws": [None]}
     test_config = {"n_mxne_iter": 2}
     slow = True
 
     def skip_reason(self, problem: Problem) -> str | None:
-        return mne_mixed_norm.skip_reason(problem)
+        return mne_sure.skip_reason(problem)

@@ -1,8 +1,5 @@
-from collections.abc import Iterator
-
-from irmxne import Problem, Selection, solve_path
 from irmxne.benchmark import HindsightSolver
-from irmxne.path import DEFAULT_RATIOS
+from irmxne.benchmark.solver import whole_path
 
 
 class Solver(HindsightSolver):
@@ -10,7 +7,4 @@ class Solver(HindsightSolver):
 
     name = "Oracle-risk"
     hindsight = "least-risk"
-
-    def select(self, problem: Problem, seed: int) -> Iterator[Selection]:
-        for ratio, estimate in zip(DEFAULT_RATIOS, solve_path(problem), strict=True):
-            yield Selection(float(ratio), estimate)
+    method = whole_path

@@ -1,6 +1,3 @@
-from collections.abc import Iterator
-
-from irmxne import Estimate, Problem
 from irmxne.benchmark.counting import CountingSolver
 from irmxne.rivals import rap_music
 
@@ -13,7 +10,4 @@ class Solver(CountingSolver):
     """
 
     name = "RAP-MUSIC"
-    penalty_weight = rap_music.PENALTY_WEIGHT
-
-    def fits(self, problem: Problem) -> Iterator[Estimate]:
-        return rap_music.fits(problem)
+    method = rap_music.select

@@ -5,7 +5,6 @@ from irmxne import Problem, Selection, selectors
 from irmxne.benchmark import SelectorSolver, contributed
 from irmxne.benchmark.accepts import each
 from irmxne.benchmark.parameters import label
-from irmxne.benchmark.solver import seeded
 
 WITH_A_FILE = {file.stem.replace("_", "-") for file in Path(__file__).parent.glob("*.py")}
 
@@ -35,4 +34,4 @@ class Solver(SelectorSolver):
         contributed.function_of(self.rule)
 
     def select(self, problem: Problem, seed: int) -> Iterator[Selection]:
-        return seeded(contributed.function_of(self.rule), seed)(problem)
+        return selectors.steps(contributed.function_of(self.rule), problem, seed)

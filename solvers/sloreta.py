@@ -1,8 +1,8 @@
-from irmxne.benchmark.counting import MapSolver
+from irmxne.benchmark.counting import CountingSolver
 from irmxne.rivals import sloreta
 
 
-class Solver(MapSolver):
+class Solver(CountingSolver):
     """Dipoles at the peaks of the standardised minimum-norm estimate, as MNE computes it.
 
     R. D. Pascual-Marqui (2002). Standardized low-resolution brain electromagnetic tomography
@@ -10,6 +10,4 @@ class Solver(MapSolver):
     """
 
     name = "sLORETA"
-    power = sloreta.power
-    power_by_mne = sloreta.power_by_mne
-    penalty_weight = sloreta.PENALTY_WEIGHT
+    method = sloreta.select

@@ -1,6 +1,3 @@
-from collections.abc import Iterator
-
-from irmxne import Estimate, Problem
 from irmxne.benchmark.counting import CountingSolver
 from irmxne.rivals import trap_music
 
@@ -13,7 +10,4 @@ class Solver(CountingSolver):
     """
 
     name = "TRAP-MUSIC"
-    penalty_weight = trap_music.PENALTY_WEIGHT
-
-    def fits(self, problem: Problem) -> Iterator[Estimate]:
-        return trap_music.fits(problem)
+    method = trap_music.select

@@ -21,13 +21,13 @@ LAYERS = [
     "adequacy",
     "dipoles path grid",
     "problem",
-    "noise",
+    "noise peaks",
     "frozen limits storage cache",
     "kernel",
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}
-# Problem.from_mne, and the type of what it attaches.
-BACK_UP = {("irmxne.problem", "irmxne.meeg.prepare"), ("irmxne.problem", "irmxne.meeg.origin")}
+# Problem.from_mne is the one call that points up.
+BACK_UP = {("irmxne.problem", "irmxne.meeg.prepare")}
 
 
 def module_name(file):

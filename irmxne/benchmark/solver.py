@@ -3,7 +3,7 @@
 import inspect
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,12 @@ from threadpoolctl import ThreadpoolController
 
 from irmxne import path
 from irmxne.benchmark import fingerprint
-from irmxne.benchmark.accepts import Kind, each, number, whole
+from irmxne.benchmark.accepts import Kind, each, number, one_of, whole
 from irmxne.benchmark.compat.tasks import limits
 from irmxne.benchmark.deadline import TimeIsUp, within
 from irmxne.benchmark.parameters import Grid, changed, label, values_of
 from irmxne.problem import Problem, Selection
+from irmxne.selectors import WHITENINGS, steps
 
 Skip = tuple[bool, str | None]
 _compile_kernel = cache(path.warm_up)
@@ -27,18 +28,11 @@ _compile_kernel = cache(path.warm_up)
 def _options(method: Callable[..., object]) -> dict[str, list[Any]]:
     """Return the keywords of a selector's function, as a grid of their defaults."""
     _, *keywords = inspect.signature(method).parameters.values()
-    return {
+    return {"whiten": ["given"]} | {
         key.name: [key.default]
         for key in keywords
         if key.name != "seed" and key.kind is not key.VAR_KEYWORD
     }
-
-
-def seeded(method: Callable[..., Any], seed: int) -> Callable[..., Any]:
-    """Give a selector its seed, if it takes one."""
-    keys = inspect.signature(method).parameters.values()
-    takes_seed = any(key.name == "seed" or key.kind is key.VAR_KEYWORD for key in keys)
-    return partial(method, seed=seed) if takes_seed else method
 
 
 def _grid_of_ratios(ratios: Any) -> Any:
@@ -50,7 +44,11 @@ def _grid_of_ratios(ratios: Any) -> Any:
 
 
 RATIO = number(1e-6, 1, unit="lambda / lambda_max, which is MNE's alpha / 100")
-_SHARED_OPTIONS = {"n_mxne_iter": whole(1, 1_000), "ratios": each(_grid_of_ratios)}
+_SHARED_OPTIONS = {
+    "n_mxne_iter": whole(1, 1_000),
+    "ratios": each(_grid_of_ratios),
+    "whiten": one_of(*WHITENINGS),
+}
 
 
 class SelectorSolver(BaseSolver):
@@ -86,7 +84,7 @@ class SelectorSolver(BaseSolver):
 
     def select(self, problem: Problem, seed: int) -> Iterator[Selection]:
         """Yield the best selection so far after each unit of work."""
-        return seeded(type(self).method, seed)(problem, **self.options())
+        return steps(type(self).method, problem, seed, **self.options())
 
     def options(self) -> dict[str, Any]:
         """Return the keywords that ``method`` is called with."""
@@ -173,8 +171,8 @@ class SelectorSolver(BaseSolver):
         callback()
 
     def _steps(self, problem: Problem) -> Iterator[Selection]:
-        steps = self.select(problem, self._seed)
-        for step in steps if isinstance(steps, Iterable) else [steps]:
+        found = self.select(problem, self._seed)
+        for step in found if isinstance(found, Iterable) else [found]:
             if not isinstance(step, Selection):
                 raise TypeError(f"{self} gave a {type(step).__name__}, where a Selection is due.")
             yield step
@@ -205,3 +203,10 @@ class HindsightSolver(SelectorSolver):
     """An oracle: of the selections it yields, the objective keeps the best by F1 at 10 mm."""
 
     hindsight: str | None = "best-f1"
+
+
+def whole_path(problem: Problem, *, ratios: Any = None) -> Iterator[Selection]:
+    """Yield irMxNE at each ratio of the grid: the candidates of an oracle."""
+    grid = path.checked_ratios(ratios)
+    for ratio, estimate in zip(grid.tolist(), path.solve_path(problem, grid), strict=True):
+        yield Selection(ratio, estimate)

@@ -9,10 +9,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import orth
 
-from irmxne.problem import Estimate, Floats, Indices, Problem
+from irmxne.noise.fields import orthonormaliser
+from irmxne.problem import Estimate, Floats, Indices, Problem, WhiteProblem
 
-# An orientation with less than this share of a location's largest power is silent.
-SILENT = 1e-12
 # Where other dipoles leave less than this of a location's fields, float32 cannot bound it.
 _DOUBT = 1e-4
 _BATCH, _REMEMBERED = 128, 16
@@ -34,8 +33,11 @@ class Grid:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.fields = problem.G.T.reshape(problem.n_locations, problem.n_orient, -1)
-        self.to_basis = orthonormaliser(self.fields)
+        self.fields = problem._fields
+        if isinstance(problem, WhiteProblem):  # its weak orientations must stay faded
+            self.to_basis = np.tile(np.eye(problem.n_orient), (problem.n_locations, 1, 1))
+        else:
+            self.to_basis = orthonormaliser(self.fields)
         # Orientations come first, so that arithmetic runs along the locations.
         self._bases = np.empty(self.fields.swapaxes(0, 1).shape, np.float32)
         for start in range(0, len(self.fields), _BATCH):
@@ -45,6 +47,28 @@ class Grid:
     def overlap(self, vectors: Floats) -> np.ndarray:
         """Return the rows times each basis in float32: (n_vectors, n_orient * n_locations)."""
         return vectors.astype(np.float32) @ self._bases.reshape(-1, vectors.shape[-1]).T
+
+    def powers(
+        self, signal: Floats, known: Floats, locations: Indices | slice
+    ) -> tuple[Floats, Floats]:
+        """Return the energy that dipoles take of the signal outside the orthonormal ``known``.
+
+        At each location this is a generalised eigenproblem. The energies, largest first, have the
+        shape (n_locations, n_orient); their orientations have one more axis.
+        """
+        to_basis, outside = self.to_basis[locations], signal - known @ (known.T @ signal)
+        products = to_basis @ np.tensordot(self.fields[locations], np.hstack([known, outside]), 1)
+        shared, left = np.split(products, [known.shape[1]], axis=2)
+        # The margin keeps the problem defined at a location that is already taken.
+        norms = (1 + 1e-10) * np.eye(shared.shape[1]) - shared @ shared.mT
+        unmix = np.linalg.inv(np.linalg.cholesky(norms))
+        values, axes = np.linalg.eigh(unmix @ (left @ left.mT) @ unmix.mT)
+        return values[:, ::-1], (axes.mT @ unmix @ to_basis)[:, ::-1]
+
+    def dipole(self, location: int, orientation: Floats) -> Dipole:
+        """Return the dipole of this orientation whose field has length 1."""
+        length = np.linalg.norm(topography := orientation @ self.fields[location]) or 1.0
+        return Dipole(int(location), orientation / length, topography / length)
 
 
 class Scan:
@@ -61,32 +85,19 @@ class Scan:
     def best(self, others: Sequence[Dipole], mix: Floats | None = None) -> Dipole:
         """Maximise ``|Y' Q g|^2 / |Q g|^2`` over the fields g of every location.
 
-        Y is the signal, or ``signal @ mix``, and Q projects out the others. At each location this
-        is a generalised eigenproblem.
+        Y is the signal, or ``signal @ mix``, and Q projects out the others.
         """
-        grid, signal, overlap = self._grid, self._signal, self._overlap
+        signal, overlap = self._signal, self._overlap
         if mix is not None:
             signal, overlap = signal @ mix, mix.T.astype(np.float32) @ overlap
         known = span(others, len(signal))
-        taken = known.T @ signal
-        bounds = self._bounds(others, known, taken, overlap)
-        vectors = np.hstack([known, signal - known @ taken])
-
-        def exact(locations: Indices) -> tuple[float, Dipole]:
-            fields, to_basis = grid.fields[locations], grid.to_basis[locations]
-            products = to_basis @ np.tensordot(fields, vectors, 1)
-            unmix, powers = deflated(
-                products[..., : len(taken)], products[..., len(taken) :], 1e-10
-            )
-            values, axes = np.linalg.eigh(powers)
-            top = values[:, -1].argmax()
-            orientation = axes[top, :, -1] @ unmix[top] @ to_basis[top]
-            length = np.linalg.norm(topography := orientation @ fields[top]) or 1.0
-            dipole = Dipole(int(locations[top]), orientation / length, topography / length)
-            return values[top, -1], dipole
-
+        bounds = self._bounds(others, known, known.T @ signal, overlap)
         leader = np.where(np.isfinite(bounds), bounds, 0).argmax(0, keepdims=True)
-        return exact(np.union1d(leader, np.flatnonzero(bounds >= 0.99 * exact(leader)[0])))[1]
+        least = 0.99 * self._grid.powers(signal, known, leader)[0][0, 0]
+        hopeful = np.union1d(leader, np.flatnonzero(bounds >= least))
+        powers, axes = self._grid.powers(signal, known, hopeful)
+        top = powers[:, 0].argmax()
+        return self._grid.dipole(hopeful[top], axes[top, 0])
 
     @np.errstate(all="ignore")
     def _bounds(
@@ -121,28 +132,6 @@ def _grams(vectors: np.ndarray) -> np.ndarray:
     return np.einsum("tis,tjs->ijs", vectors, vectors)
 
 
-def orthonormaliser(fields: np.ndarray, fade: float = 0.0) -> np.ndarray:
-    """Return the matrices that make each location's fields orthonormal.
-
-    Orientations weaker than ``fade`` times the strongest, as MEG's radial one is, stay weak.
-    """
-    powers, axes = np.linalg.eigh(fields @ fields.mT)
-    powers += fade**2 * powers[:, -1:]
-    powers[powers <= SILENT * powers[:, -1:]] = np.inf
-    return (axes / np.sqrt(powers)[:, None]).mT
-
-
-def deflated(shared: np.ndarray, left: np.ndarray, margin: float) -> tuple[Floats, Floats]:
-    """Return U and P: the top eigenpair (p, v) of P is a location's best power, along ``U' v``.
-
-    ``shared`` is each basis times the other dipoles' span, and ``left`` each basis times the
-    signal outside that span. The margin keeps U defined at a location that is already taken.
-    """
-    norms = (1 + margin) * np.eye(shared.shape[1]) - shared @ shared.mT
-    unmix = np.linalg.inv(np.linalg.cholesky(norms))
-    return unmix, unmix @ (left @ left.mT) @ unmix.mT
-
-
 def compressed(M: Floats) -> Floats:
     """Return few columns with the same ``M M'``, to 1e-6: filtered data have a low rank."""
     components, sizes, _ = np.linalg.svd(M, full_matrices=False)
@@ -155,13 +144,5 @@ def span(dipoles: Sequence[Dipole], n_sensors: int) -> Floats:
 
 
 def fit_dipoles(problem: Problem, dipoles: Sequence[Dipole]) -> Estimate:
-    """Fit the time courses by least squares; dipoles at one location make one source."""
-    if not dipoles:
-        return problem.estimate()
-    topographies = np.column_stack([dipole.topography for dipole in dipoles])
-    courses = np.linalg.lstsq(topographies, problem.M)[0]
-    support, source = np.unique([dipole.location for dipole in dipoles], return_inverse=True)
-    X = np.zeros((len(support), problem.n_orient, courses.shape[1]))
-    for index, dipole, course in zip(source, dipoles, courses, strict=True):
-        X[index] += np.outer(dipole.orientation, course)
-    return problem.estimate(support, X.reshape(-1, courses.shape[1]))
+    """Fit the dipoles' time courses by least squares."""
+    return problem._along([one.location for one in dipoles], [one.orientation for one in dipoles])

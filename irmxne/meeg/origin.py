@@ -6,11 +6,12 @@ from typing import Any
 
 import mne
 import numpy as np
+from scipy.spatial import KDTree
 
 from irmxne.meeg.channels import Channels, listed, respell
 from irmxne.meeg.compat.private import make_projector
 from irmxne.meeg.orientations import forward_axes
-from irmxne.meeg.trials import rows_in
+from irmxne.meeg.trials import rows_in, trials_of
 from irmxne.problem import Estimate, Floats, Indices
 
 # For each kind of source space: the class of amplitudes, and that of vectors.
@@ -46,7 +47,7 @@ class Origin:
         The samples of ``evoked`` that hold noise alone.
     epochs : mne.Epochs or None
         As given, not copied, if ``recording`` is their plain average.
-    projector : ndarray, shape (n_channels, n_channels), or None
+    projector : ndarray, shape (n_channels, n_channels)
         All that is projected out before whitening: SSP, the EEG reference and ICA's components.
     """
 
@@ -61,7 +62,7 @@ class Origin:
     settings: dict[str, Any]
     baseline: slice
     epochs: mne.BaseEpochs | None
-    projector: Floats | None = None
+    projector: Floats
 
     @cached_property
     def evoked(self) -> mne.Evoked:
@@ -82,6 +83,23 @@ class Origin:
     def times(self) -> Floats:
         """The times of the window, in seconds."""
         return self.recording.times[self.window]
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether the covariance is diagonal, however it is stored."""
+        data = np.asarray(self.noise_cov["data"])
+        return data.ndim == 1 or np.count_nonzero(data) <= len(data)
+
+    def at_sensors(self) -> tuple[Floats, Floats | None, Floats | None, Floats | None]:
+        """Return the window, its trials, the baseline and its trials, before whitening."""
+        trials = trials_of(self.epochs, self.recording, self.ch_names)
+        parts: list[Any] = []
+        for samples in (self.window, self.baseline):
+            part = self.projector @ trials[..., samples]
+            parts += (
+                [part.mean(axis=0), part if len(part) > 1 else None] if part.size else [None] * 2
+            )
+        return parts[0], parts[1], parts[2], parts[3]
 
     def averaged(self, signs: Floats) -> "Origin | None":
         """Return the origin of another average of the epochs; None if they are not at hand."""
@@ -127,6 +145,21 @@ class Origin:
             tstep=1 / self.recording.info["sfreq"],
             subject=src[0].get("subject_his_id"),
         )
+
+    def power_of(self, result: Any) -> Floats:
+        """Return the power at each location of one of MNE's source estimates, or of dipoles."""
+        power, places = np.zeros(len(self.axes)), self.forward["source_rr"]
+        if not hasattr(result, "vertices"):
+            for dipole in [result] if isinstance(result, mne.Dipole) else result:
+                np.add.at(power, KDTree(places).query(dipole.pos)[1], dipole.amplitude**2)
+            return power
+        parts = [part["vertno"] for part in self.forward["src"]]
+        pairs = list(zip(parts, result.vertices, strict=False))
+        if len(parts) != len(result.vertices) or not all(np.isin(v, o).all() for o, v in pairs):
+            raise ValueError("The estimate is on another source space: use the problem's forward.")
+        used = np.concatenate([np.isin(own, vertices) for own, vertices in pairs])
+        power[used] = np.sum(result.data**2, axis=tuple(range(1, result.data.ndim)))
+        return power
 
     def check_pick_ori(self, pick_ori: str | None) -> None:
         """Refuse a ``pick_ori`` that :meth:`source_estimate` cannot honour."""

@@ -2,21 +2,23 @@
 
 import logging
 from dataclasses import replace
+from typing import Any
 
 import mne
 import numpy as np
 
-from irmxne.frozen import SharedGain
+from irmxne.frozen import taken_over
 from irmxne.limits import check_size, check_trials
 from irmxne.meeg.channels import Channels, listed, match_channels, snapshot
 from irmxne.meeg.checks import check_recording
+from irmxne.meeg.covariance import estimated_covariance
 from irmxne.meeg.electrodes import check_referential
 from irmxne.meeg.frames import Frames
 from irmxne.meeg.gain import Depth, resolve_depth, weighted_gain
 from irmxne.meeg.orientations import Loose, orient, resolve_loose
 from irmxne.meeg.origin import Origin
 from irmxne.meeg.projection import projector_of
-from irmxne.meeg.trials import baseline_covariance, baseline_samples, loaded, whitened_trials
+from irmxne.meeg.trials import baseline_samples, loaded, trials_of
 from irmxne.meeg.whitening import Rank, covariance_of, make_whitener
 from irmxne.problem import Baseline, Floats, Problem
 
@@ -38,17 +40,12 @@ def prepare_problem(
     """Do the work of :meth:`irmxne.Problem.from_mne`."""
     epochs = loaded(recording) if isinstance(recording, mne.BaseEpochs) else None
     evoked = recording if epochs is None else epochs.average()
-    if epochs is not None and noise_cov is None:
-        noise_cov = _estimated_covariance(epochs, evoked, baseline)
-    if noise_cov is None and isinstance(evoked, mne.Evoked):
-        raise ValueError(
-            "An average needs a noise covariance: give noise_cov, from mne.compute_covariance "
-            "or mne.read_cov(path), or give the epochs in its place."
-        )
     check_inputs(evoked, forward, noise_cov)
     window, quiet = _window(evoked, tmin, tmax), baseline_samples(evoked, baseline)
     looseness, depth_settings = resolve_loose(forward, loose), resolve_depth(depth)
-    channels = match_channels(evoked.info, forward, noise_cov)
+    # Without a covariance, the evoked's own channels stand in for one's.
+    cov = noise_cov or {"names": evoked.ch_names, "bads": [], "projs": []}
+    channels = match_channels(evoked.info, forward, cov)
     check_referential(evoked.info, channels.names)
     n_orient = 3 if any(looseness) else 1
     check_size(len(channels.names), forward["nsource"], n_orient, window.stop - window.start)
@@ -58,14 +55,20 @@ def prepare_problem(
         check_trials(len(epochs), len(channels.names), len(np.r_[window, quiet]))
     data, noise = (finite_data(evoked, channels, part) for part in (window, quiet))
 
-    projector = projector_of(evoked.info, noise_cov, channels, ica)
+    projector, kept = projector_of(evoked.info, cov, channels, ica), rank
+    singles = trials_of(epochs, evoked, channels.names)
+    if noise_cov is None:
+        noise_cov, ranks = estimated_covariance(
+            evoked, forward, channels, projector, singles, window, quiet
+        )
+        channels, kept = replace(channels, in_cov=np.arange(len(projector))), rank or ranks
     whitener = make_whitener(
-        evoked.info, covariance_of(noise_cov, channels), projector, channels, rank
+        evoked.info, covariance_of(noise_cov, channels), projector, channels, kept
     )
     logger.info("Whitening %d channels to rank %d.", *whitener.shape[::-1])
     trials, baseline_trials = (
-        None if epochs is None else whitened_trials(epochs, channels.names, whitener, part)
-        for part in (window, quiet)
+        whitener @ part if epochs is not None and part.size else None
+        for part in (singles[..., window], singles[..., quiet])
     )
     orientations = orient(forward, looseness)
     origin = Origin(
@@ -85,9 +88,8 @@ def prepare_problem(
     # Before the gain, so that the memory of the two does not add up.
     check_recording(origin, trials)
     G, weights = weighted_gain(forward, channels, whitener, orientations, depth_settings)
-    shared = SharedGain(G)  # spares a copy
     return Problem(
-        shared.G,
+        taken_over(G),
         whitener @ data,
         n_orient,
         float(evoked.nave) ** -0.5,
@@ -98,18 +100,6 @@ def prepare_problem(
         baseline_trials=baseline_trials,
         origin=replace(origin, weights=weights),
     )
-
-
-def _estimated_covariance(
-    epochs: mne.BaseEpochs, evoked: mne.Evoked, baseline: Baseline
-) -> mne.Covariance:
-    names = np.array(evoked.ch_names)[~np.isfinite(evoked.data).all(axis=1)]
-    if broken := [name for name in names if name not in evoked.info["bads"]]:
-        raise ValueError(
-            f"The epochs hold NaN or infinity in {listed(broken)}: add them to "
-            "epochs.info['bads'], or drop those epochs."
-        )
-    return baseline_covariance(epochs, baseline_samples(evoked, baseline))
 
 
 def positions_mm(forward: mne.Forward) -> Floats:
@@ -125,19 +115,19 @@ def finite_data(evoked: mne.Evoked, channels: Channels, samples: slice) -> Float
     if broken.any():
         raise ValueError(
             f"The evoked holds NaN or infinity in {listed(np.array(channels.names)[broken])}: "
-            "add them to evoked.info['bads'], or repair the data."
+            "add them to info['bads'], drop the epochs that hold it, or repair the data."
         )
     return data
 
 
-def check_inputs(evoked: mne.Evoked, forward: mne.Forward, noise_cov: mne.Covariance) -> None:
+def check_inputs(evoked: mne.Evoked, forward: mne.Forward, noise_cov: Any) -> None:
     """Refuse objects of the wrong kind, and an evoked that contradicts itself."""
     for name, given, expected, remedy in (
         ("evoked", evoked, mne.Evoked, "epochs.average() or mne.read_evokeds(path, condition)"),
         ("forward", forward, mne.Forward, "mne.read_forward_solution(path)"),
         ("noise_cov", noise_cov, mne.Covariance, "mne.compute_covariance or mne.read_cov(path)"),
     ):
-        if not isinstance(given, expected):
+        if not isinstance(given, expected) and not (given is None and name == "noise_cov"):
             raise ValueError(
                 f"{name} must be an mne.{expected.__name__}, not {type(given).__name__}. "
                 f"The order is evoked, forward, noise_cov; get this one from {remedy}."

@@ -71,9 +71,8 @@ def rows_in(epochs: mne.BaseEpochs, ch_names: list[str]) -> Indices:
     return mne.pick_channels(epochs.ch_names, ch_names, ordered=True, verbose="error")
 
 
-def whitened_trials(
-    epochs: mne.BaseEpochs, ch_names: list[str], whitener: Floats, samples: slice
-) -> Floats | None:
-    """Return an array (n_trials, n_sensors, n_samples), or None if there is no sample."""
-    data = epochs.get_data(copy=False, verbose="error")[:, rows_in(epochs, ch_names), samples]
-    return whitener @ data if data.size else None
+def trials_of(epochs: mne.BaseEpochs | None, evoked: mne.Evoked, ch_names: list[str]) -> Floats:
+    """Return an array (n_trials, n_channels, n_times); without epochs, the average is one trial."""
+    if epochs is None:
+        return evoked.data[None, rows_in(evoked, ch_names)]
+    return epochs.get_data(copy=False, verbose="error")[:, rows_in(epochs, ch_names)]

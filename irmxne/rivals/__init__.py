@@ -1,1 +1,13 @@
-"""Other methods that the benchmark runs beside the selectors; see docs/rivals.md."""
+"""Other people's methods, which ``select`` and the benchmark run; see docs/rivals.md."""
+
+# Each is a file here that defines ``select``, as a selector does.
+NAMES = (
+    "alternating-projection",
+    "champagne",
+    "lcmv",
+    "mne-sure",
+    "rap-music",
+    "sesame",
+    "sloreta",
+    "trap-music",
+)

@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 
 from irmxne.dipoles.scan import Dipole, Grid, Scan, compressed, fit_dipoles
-from irmxne.problem import Estimate, Problem
-from irmxne.rivals.count import max_sources
+from irmxne.problem import Estimate, Problem, Selection
+from irmxne.rivals.count import Count, counted, max_sources
 
 MAX_SWEEPS = 10
-PENALTY_WEIGHT = 2.0
+
+
+def select(problem: Problem, *, seed: int = 0, count: Count = "bic") -> Iterator[Selection]:
+    """Yield the best fit so far, by this rule for the number of sources."""
+    return counted(problem, fits(problem), count, weight=2.0)
 
 
 def fits(problem: Problem) -> Iterator[Estimate]:

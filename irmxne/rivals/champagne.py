@@ -9,9 +9,10 @@ from scipy.spatial import KDTree
 
 from irmxne.dipoles.scan import compressed
 from irmxne.kernel.simd import correlation_norms, weighted_gram
-from irmxne.problem import Estimate, Floats, Indices, Problem
-from irmxne.rivals.count import max_sources
-from irmxne.rivals.maps import CLUSTER_MM, fits_at
+from irmxne.peaks import CLUSTER_MM
+from irmxne.problem import Estimate, Floats, Indices, Problem, Selection
+from irmxne.rivals.count import Count, counted, max_sources
+from irmxne.rivals.maps import fits_at
 
 # 100 updates by convex bounding. Once they change slowly, one of twice the exponent, which is
 # MacKay's update, stands for two.
@@ -20,7 +21,6 @@ STEPS = (1,) * 6 + (2,) * 46 + (1,) * 2
 NEGLIGIBLE = 3e-2
 # Against the data's mean power: keeps the covariance definite in single precision.
 NOISE_FLOOR = 1e-4
-PENALTY_WEIGHT = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,11 @@ class Map:
     locations: Indices
     power: Floats
     noise: Floats
+
+
+def select(problem: Problem, *, seed: int = 0, count: Count = "bic") -> Iterator[Selection]:
+    """Yield the best fit so far, by this rule for the number of sources."""
+    return counted(problem, fits(problem), count, weight=1.0)
 
 
 def learn(problem: Problem) -> Map:

@@ -1,13 +1,15 @@
-"""How many sources: the Bayesian information criterion, on independent samples only."""
+"""How many sources a rival keeps: by BIC, by the evidence test of ``auto``, or a given number."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
-from scipy.signal import fftconvolve
 
+from irmxne.dipoles.search import found_by
 from irmxne.problem import Estimate, Problem, Selection
 
 MAX_SOURCES = 8
+Count = str | int
 
 
 def max_sources(problem: Problem) -> int:
@@ -18,36 +20,36 @@ def max_sources(problem: Problem) -> int:
     return min(MAX_SOURCES, problem.n_locations, identifiable)
 
 
-def independent_samples(problem: Problem) -> float:
-    """Return how many independent samples of noise the window is worth.
-
-    This is ``tr(R)^2 / tr(R^2)``, with R the baseline's correlation in time, averaged over
-    sensors. Without a baseline the noise is taken to be white.
-    """
-    n_times, baseline = problem.M.shape[1], problem.baseline
-    if baseline is None or not baseline.any():
-        return float(n_times)
-    products = fftconvolve(baseline, baseline[:, ::-1], axes=1).sum(axis=0)
-    correlation = products[baseline.shape[1] - 1 :][:n_times] / np.sum(baseline**2)
-    share_of_pairs = 1 - np.arange(len(correlation)) / n_times
-    return float(n_times / (2 * share_of_pairs @ correlation**2 - 1))
-
-
-def by_bic(problem: Problem, fits: Iterable[Estimate], weight: float) -> Iterator[Selection]:
+def counted(
+    problem: Problem, fits: Iterable[Estimate], count: Count, weight: float
+) -> Iterator[Selection]:
     """Yield the best so far of the fits with 0, 1, 2, ... dipoles.
 
-    The noise level is fitted, and ``weight`` multiplies the criterion's penalty. Background
-    activity is dipolar too, and a scan of the whole grid finds it, so scanning methods do best
-    above 1. Their weights were chosen in their favour, on development draws.
+    ``weight`` multiplies BIC's penalty. Background activity is dipolar too, and a scan of the whole
+    grid finds it, so scanning methods do best above 1. Their weights were chosen in their favour,
+    on development draws.
     """
-    n_samples = independent_samples(problem)
+    if count == "bic":
+        return _by_bic(problem, fits, weight)
+    if count == "evidence":
+        count = min(len(found_by(problem.whitened())), MAX_SOURCES)
+    if not isinstance(count, int | np.integer) or not 0 <= count <= MAX_SOURCES:
+        raise ValueError(
+            f"count must be 'bic', 'evidence' or a whole number up to {MAX_SOURCES}, not "
+            f"{count!r}. Only the benchmark knows the true count, which 'oracle' stands for."
+        )
+    return (Selection(np.nan, fit) for fit in islice(fits, count + 1))
+
+
+def _by_bic(problem: Problem, fits: Iterable[Estimate], weight: float) -> Iterator[Selection]:
+    """The noise's level is fitted, and only independent samples count."""
+    n_samples = problem.noise.n_independent
     n_data = len(problem.M) * n_samples
     # A time course, a position and an orientation.
     penalty = weight * (n_samples + 3 + problem.n_orient - 1) * np.log(max(n_data, 2))
-    notes = ("No baseline: noise taken as white in time.",) if problem.baseline is None else ()
     tried, scores = [], []
     for count, fit in enumerate(fits):
         tried.append(fit)
         # Exact fits differ by rounding alone, so they tie and the smallest wins.
         scores.append(n_data * np.log(max(1 - fit.explained_variance, 1e-10)) + count * penalty)
-        yield Selection(np.nan, tried[int(np.argmin(scores))], notes=notes)
+        yield Selection(np.nan, tried[int(np.argmin(scores))], notes=(problem.noise.note,))

@@ -1,14 +1,25 @@
 """The map of an LCMV beamformer (Van Veen et al., 1997), as :mod:`mne.beamformer` makes it."""
 
+from collections.abc import Iterator
+
 import mne
 import numpy as np
 
 from irmxne.dipoles.scan import Grid
-from irmxne.problem import Floats, Problem
+from irmxne.problem import Floats, Problem, Selection
+from irmxne.rivals import maps
+from irmxne.rivals.count import Count, counted
 
 # MNE's default: this share of the covariance's mean eigenvalue is added to its diagonal.
 LOADING = 0.05
-PENALTY_WEIGHT = 1.5
+
+
+def select(
+    problem: Problem, *, seed: int = 0, count: Count = "bic", through_mne: bool = False
+) -> Iterator[Selection]:
+    """Put dipoles at the map's peaks. MNE's own functions make the same map, more slowly."""
+    fits = maps.fits(problem, power_by_mne if through_mne else power)
+    return counted(problem, fits, count, weight=1.5)
 
 
 def data_covariance(problem: Problem) -> Floats:
@@ -37,8 +48,11 @@ def power(problem: Problem) -> Floats:
     filters = grid.overlap((vectors / values).T).reshape(len(values), problem.n_orient, -1)
     noise = np.einsum("nis,njs->sij", filters, filters).astype(float)
     output = np.einsum("nis,njs->sij", filters * values.astype(np.float32)[:, None, None], filters)
-    silent: np.ndarray = np.count_nonzero(grid.to_basis, axis=2) == 0
-    unmix = np.linalg.inv(np.linalg.cholesky(noise + silent[..., None] * np.eye(problem.n_orient)))
+    # An orientation that has faded, or is silent, must not win by a ratio of two small numbers.
+    gains = np.linalg.norm(grid.to_basis @ grid.fields, axis=2)
+    unmix = np.linalg.inv(
+        np.linalg.cholesky(noise + (gains < 0.7)[..., None] * np.eye(problem.n_orient))
+    )
     axes = np.vecdot(unmix.mT, np.linalg.eigh(unmix @ output @ unmix.mT)[1][:, None, :, -1])
     weights = np.einsum("nis,is->ns", filters, axes.T.astype(np.float32, order="C"))
     return np.sum(((problem.M.T @ vectors / np.abs(problem.M).max()) @ weights) ** 2, axis=0)

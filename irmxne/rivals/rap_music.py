@@ -6,10 +6,13 @@ import numpy as np
 from scipy.linalg import orth
 
 from irmxne.dipoles.scan import Dipole, Grid, Scan, fit_dipoles
-from irmxne.problem import Estimate, Problem
-from irmxne.rivals.count import max_sources
+from irmxne.problem import Estimate, Problem, Selection
+from irmxne.rivals.count import Count, counted, max_sources
 
-PENALTY_WEIGHT = 1.5
+
+def select(problem: Problem, *, seed: int = 0, count: Count = "bic") -> Iterator[Selection]:
+    """Yield the best fit so far, by this rule for the number of sources."""
+    return counted(problem, fits(problem), count, weight=1.5)
 
 
 def fits(problem: Problem) -> Iterator[Estimate]:

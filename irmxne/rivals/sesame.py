@@ -15,7 +15,6 @@ from scipy.spatial.distance import cdist
 
 from irmxne.path import check_count
 from irmxne.problem import Floats, Indices, Problem, Selection
-from irmxne.rivals.count import independent_samples
 
 # The package's defaults.
 MEAN_DIPOLES = 0.25
@@ -48,7 +47,7 @@ def select(problem: Problem, *, seed: int = 0, n_particles: int = 100) -> Iterat
     # The prior is on moments in physical units, so depth and loose weights are taken off.
     gain = problem.G if problem.origin is None else problem.G / problem.origin.weights.ravel()
     # The likelihood takes samples to be independent, so only such samples are passed.
-    stride = round(problem.M.shape[1] / independent_samples(problem))
+    stride = round(problem.M.shape[1] / problem.noise.n_independent)
     data = np.ascontiguousarray(problem.M[:, stride // 2 :: stride])
     # The package's rule allows for model error; on weak data it falls below the true noise.
     noise_std = max(0.2 * np.abs(data).max(), problem.sigma)

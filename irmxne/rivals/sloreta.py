@@ -1,16 +1,27 @@
 """The map of sLORETA (Pascual-Marqui, 2002), as :func:`mne.minimum_norm.apply_inverse` makes it."""
 
+from collections.abc import Iterator
+
 import mne
 import numpy as np
 from scipy.linalg import cholesky, lapack
 
 from irmxne.dipoles.scan import compressed
 from irmxne.kernel.simd import correlation_norms, weighted_gram
-from irmxne.problem import Floats, Problem
+from irmxne.problem import Floats, Problem, Selection
+from irmxne.rivals import maps
+from irmxne.rivals.count import Count, counted
 
 # MNE's default, for a signal-to-noise ratio of 3.
 LAMBDA2 = 1 / 9
-PENALTY_WEIGHT = 1.5
+
+
+def select(
+    problem: Problem, *, seed: int = 0, count: Count = "bic", through_mne: bool = False
+) -> Iterator[Selection]:
+    """Put dipoles at the map's peaks. MNE's own functions make the same map, more slowly."""
+    fits = maps.fits(problem, power_by_mne if through_mne else power)
+    return counted(problem, fits, count, weight=1.5)
 
 
 def power(problem: Problem) -> Floats:

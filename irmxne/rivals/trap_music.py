@@ -6,12 +6,16 @@ import numpy as np
 from scipy.linalg import orth
 
 from irmxne.dipoles.scan import Dipole, Grid, Scan, fit_dipoles, span
-from irmxne.problem import Estimate, Floats, Problem
-from irmxne.rivals.count import max_sources
+from irmxne.problem import Estimate, Floats, Problem, Selection
+from irmxne.rivals.count import Count, counted, max_sources
 
 # The method wants too large a subspace; its authors' example has two spare dimensions.
 SPARE = 2
-PENALTY_WEIGHT = 2.0
+
+
+def select(problem: Problem, *, seed: int = 0, count: Count = "bic") -> Iterator[Selection]:
+    """Yield the best fit so far, by this rule for the number of sources."""
+    return counted(problem, fits(problem), count, weight=2.0)
 
 
 def fits(problem: Problem) -> Iterator[Estimate]:

@@ -6,30 +6,30 @@ from dataclasses import replace
 import numpy as np
 
 from irmxne.dipoles.agreement import mismatch
-from irmxne.dipoles.search import Found, search
+from irmxne.dipoles.search import most_sources, search
 from irmxne.dipoles.settings import Settings
-from irmxne.dipoles.sources import least_squares
+from irmxne.dipoles.sources import Source, least_squares
 from irmxne.path import DEFAULT_RATIOS, SEARCH_TOL, RegularizationPath
-from irmxne.problem import Estimate, Problem, Selection
+from irmxne.problem import Estimate, Problem, Selection, WhiteProblem
 
 
-def select(problem: Problem, *, seed: int = 0) -> Iterator[Selection]:
+def select(problem: Problem, *, seed: int = 0, whiten: str = "measured") -> Iterator[Selection]:
     """Add sources one at a time, move each given the others, and keep those with evidence.
 
-    It has no option, and the seed only draws the sign flips of trials. The estimate is this fit,
-    not one of irMxNE's; the last selection has a ratio at which irMxNE comes close to it.
+    The estimate is this fit, not one of irMxNE's; the last selection has a ratio at which irMxNE
+    comes close to it. The seed is not used.
     """
-    last = None
-    for found in search(problem, Settings(), seed):
-        if found is not last:
-            last, selection = found, _selection(problem, found)
+    white, last = problem.whitened() if whiten == "measured" else problem._whitened(whiten), None
+    for sources in search(white, Settings()):
+        if sources is not last:
+            last, selection = sources, _selection(problem, white, sources)
         yield selection
     grid = DEFAULT_RATIOS[_first_step(problem, selection.estimate) :]
     path, mismatches = RegularizationPath(problem), []
     for ratio in grid.tolist():
         support = path.at(ratio, tol=SEARCH_TOL).support
-        mismatches.append(mismatch(problem, found.sources, support))
-        if len(support) >= len(found.sources):
+        mismatches.append(mismatch(problem, sources, support))
+        if len(support) >= len(sources):
             break
     ratios = grid[: len(mismatches)].copy()
     ratio = float(ratios[np.argmin(mismatches)])
@@ -44,13 +44,20 @@ def _first_step(problem: Problem, estimate: Estimate) -> int:
     return int(np.sum(DEFAULT_RATIOS[:-1] * problem.lambda_max > min(pulls, default=np.inf)))
 
 
-def _selection(problem: Problem, found: Found) -> Selection:
-    radius_mm = np.array([source.radius_mm for source in found.sources])
+def _selection(problem: Problem, white: WhiteProblem, sources: list[Source]) -> Selection:
+    is_placed = problem.positions_mm is not None
+    notes = {
+        white.noise.note: True,
+        "Without positions, a source has no radius.": not is_placed,
+        "The search stopped at its limit on sources: the response may not be sparse.": (
+            0 < most_sources(white) == len(sources)
+        ),
+    }
     return Selection(
         np.nan,
-        least_squares(problem, found.sources),
-        evidence=np.array([source.evidence for source in found.sources]),
-        radius_mm=None if problem.positions_mm is None else radius_mm,
-        notes=found.notes,
+        least_squares(problem, white, sources),
+        evidence=np.array([source.evidence for source in sources]),
+        radius_mm=np.array([source.radius_mm for source in sources]) if is_placed else None,
+        notes=tuple(note for note, holds in notes.items() if holds),
         ratio_matched=True,
     )

@@ -20,8 +20,7 @@ def select(
     The estimate is irMxNE's at that ratio. The criterion is 1 less the Dice overlap.
     """
     grid, path = falling(ratios), RegularizationPath(problem)
-    sources, notes = found_by(problem, seed)
-
+    sources, notes = found_by(problem.whitened()), (problem.noise.note,)
     sizes: list[int] = []
 
     def score(ratio: float) -> tuple[float, Callable[[], Estimate]]:

@@ -1,6 +1,7 @@
 """lambda-MAP: a Gamma prior on lambda (Bekhti et al. 2017; Bannier et al. 2021)."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from irmxne.problem import Problem, Selection
 
 _MAX_UPDATES = 10
 _SETTLED = 1e-4
+# On simulations and on recordings: what the paper's text says, and what its scripts ran.
+NAMED_BETAS = {"paper": (10, 5), "scripts": (5, 1)}
 
 
 def select(
@@ -16,7 +19,7 @@ def select(
     *,
     seed: int = 0,
     update: str = "published",
-    beta: float = 5.0,
+    beta: Any = 5.0,
     n_mxne_iter: int = 5,
 ) -> Iterator[Selection]:
     """Iterate lambda to a fixed point. The criterion is the relative size of each update.
@@ -32,7 +35,7 @@ def select(
         Not used: the rule is deterministic.
     update : {"published", "printed"}
         The update that the paper's scripts ran, or the one that its appendix prints.
-    beta : float
+    beta : float, "paper" or "scripts"
         The rate of the prior. The paper's text gives 5 for recordings and 10 for simulations.
     n_mxne_iter : int
         The number of convex problems behind the estimate. The paper's scripts never reweight
@@ -40,6 +43,7 @@ def select(
     """
     if update not in ("published", "printed"):
         raise ValueError(f"update must be 'published' or 'printed', not {update!r}.")
+    beta = NAMED_BETAS[beta][1] if isinstance(beta, str) and beta in NAMED_BETAS else beta
     check_positive("beta", beta)
     if not problem.lambda_max:
         yield Selection(1.0, problem.estimate())

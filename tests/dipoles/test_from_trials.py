@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 
 import irmxne
-from irmxne.dipoles import trials as from_trials
-from irmxne.dipoles.fields import all_fields
-from irmxne.dipoles.settings import Settings
 
 G = np.random.default_rng(0).standard_normal((20, 150))
 
@@ -20,16 +17,6 @@ def hard_noise(rng, n_trials=30, n_times=12):
 
 def problem_of(trials):
     return irmxne.Problem(G, trials.mean(axis=0), sigma=len(trials) ** -0.5, trials=trials)
-
-
-def test_the_test_for_a_response_is_exact_in_hard_noise():
-    p_values = []
-    for seed in range(100):
-        problem = problem_of(hard_noise(np.random.default_rng(seed)))
-        trials = from_trials.measure(problem.trials, Settings())
-        p_values.append(trials.p_value(all_fields(problem), Settings(), seed))
-    assert np.mean(p_values) == pytest.approx(0.5, abs=0.08)
-    assert np.mean(np.array(p_values) <= 0.1) <= 0.17
 
 
 def test_hard_noise_is_empty_and_raises_no_warning():

@@ -10,7 +10,7 @@ from dataclasses import replace
 import mne
 import numpy as np
 import pytest
-from mne.inverse_sparse import mixed_norm as mne_mixed_norm
+from mne.inverse_sparse import mixed_norm as mne_sure
 from problems import random_problem
 from toy_head import assert_close, toy
 
@@ -49,7 +49,7 @@ def assert_like_mne(recording, **options):
     # At its default tolerance MNE can stop several percent short of its own solution.
     options = {"tol": 1e-9, "maxit": 20_000, **options}
     ours = irmxne.mixed_norm(*recording, **options)
-    assert_same(ours, mne_mixed_norm(*recording, **copy.deepcopy(options), verbose="error"))
+    assert_same(ours, mne_sure(*recording, **copy.deepcopy(options), verbose="error"))
     return ours
 
 
@@ -58,7 +58,7 @@ def test_signature_is_mnes():
         parameters = inspect.signature(function).parameters.values()
         return [(each.name, each.kind, each.default) for each in parameters]
 
-    assert outline(irmxne.mixed_norm) == outline(mne_mixed_norm)
+    assert outline(irmxne.mixed_norm) == outline(mne_sure)
 
 
 OPTIONS = [
@@ -148,7 +148,7 @@ def test_sure_draws_and_picks_like_mne(seeding):
     ours = [irmxne.mixed_norm(*recording, **options, **SEEDS[seeding](seed)) for seed in range(5)]
     assert len({len(stc.data) for stc in ours}) > 1
     for seed, stc in enumerate(ours):
-        theirs = mne_mixed_norm(*recording, **options, **SEEDS[seeding](seed))
+        theirs = mne_sure(*recording, **options, **SEEDS[seeding](seed))
         assert_same(stc, theirs)
 
 

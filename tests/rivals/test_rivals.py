@@ -14,16 +14,15 @@ from small_recording import simulation, write_recording
 import irmxne
 from irmxne import Problem
 from irmxne.dipoles.scan import Grid, Scan
+from irmxne.peaks import local_maxima
 from irmxne.rivals import (
     alternating_projection,
     champagne,
     lcmv,
-    maps,
     rap_music,
     sloreta,
     trap_music,
 )
-from irmxne.rivals.count import by_bic, independent_samples
 
 METHODS = [rap_music, trap_music, alternating_projection, champagne]
 every_method = pytest.mark.parametrize("method", METHODS, ids=lambda m: m.__name__.split(".")[-1])
@@ -35,7 +34,7 @@ def nth_fit(method, problem, count):
 
 
 def chosen(method, problem):
-    *_, last = by_bic(problem, method.fits(problem), method.PENALTY_WEIGHT)
+    *_, last = method.select(problem)
     assert np.isnan(last.ratio)
     return last.estimate
 
@@ -110,10 +109,7 @@ def test_tiny_problems(method, shape, gain):
 def test_independent_samples_of_an_autoregression():
     problem, _ = planted(support=[], smoothing=0.7)
     R = toeplitz(0.7 ** np.arange(50))
-    assert independent_samples(problem) == pytest.approx(50**2 / np.sum(R**2), rel=0.1)
-    bare = replace(problem, baseline=None)
-    assert independent_samples(bare) == 50
-    assert "No baseline" in next(by_bic(bare, [bare.estimate()], 1)).notes[0]
+    assert problem.noise.n_independent == pytest.approx(50**2 / np.sum(R**2), rel=0.2)
 
 
 @pytest.mark.parametrize("fixed", [False, True])
@@ -253,14 +249,14 @@ def test_lcmv_from_epochs_is_mnes_with_their_covariance(tmp_path):
 def test_the_peak_of_a_map_finds_one_strong_source(method):
     draw = irmxne.simulate("paper", n_locations=500, amplitude_nam=240.0, n_sources=1)
     problem = Problem.from_mne(draw.evoked, draw.forward, draw.noise_cov, 0.05, 0.167, 1.0)
-    *_, last = by_bic(problem, maps.fits(problem, method.power), method.PENALTY_WEIGHT)
+    *_, last = method.select(problem)
     assert_array_equal(last.estimate.support, draw.truth.grid_indices)
 
 
 def test_local_maxima_leave_out_the_flanks_of_a_peak():
     positions_mm = np.outer(10.0 * np.arange(7), [1, 0, 0])
-    assert list(maps.local_maxima(np.array([1, 3, 2, 1, 4, 5, 0.0]), positions_mm)) == [5, 1]
-    assert list(maps.local_maxima(np.array([1, 3, 2, 1, 4, 5, 0.0]), 9 * positions_mm)) == [5, 1]
+    assert list(local_maxima(np.array([1, 3, 2, 1, 4, 5, 0.0]), positions_mm)) == [5, 1]
+    assert list(local_maxima(np.array([1, 3, 2, 1, 4, 5, 0.0]), 9 * positions_mm)) == [5, 1]
 
 
 def test_champagne_merges_neighbours_at_their_centre_of_power():

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import irmxne
 from irmxne import Problem
-from irmxne.rivals import mne_mixed_norm, sesame
+from irmxne.rivals import mne_sure, sesame
 
 needs_sesame = pytest.mark.skipif(find_spec("sesameeg") is None, reason="sesameeg is not installed")
 
@@ -101,7 +101,7 @@ def test_mne_sure_is_mnes_estimate_in_the_problems_units(loose):
     evoked, *model = short_recording("paper", amplitude_nam=300.0)
     settings = {"loose": loose, "depth": 0.7}
     problem = Problem.from_mne(evoked, *model, 0.095, 0.105, **settings)
-    (selection,) = mne_mixed_norm.select(problem, seed=1, n_mxne_iter=2)
+    (selection,) = mne_sure.select(problem, seed=1, n_mxne_iter=2)
     theirs = mne.inverse_sparse.mixed_norm(
         evoked.crop(0.095, 0.105),
         *model,
@@ -124,12 +124,10 @@ def test_mne_sure_is_empty_on_zeros_and_on_noise(scale, loose, monkeypatch):
     monkeypatch.setattr(mne.inverse_sparse, "mixed_norm", off_the_tie)
     evoked, *model = short_recording("paper", amplitude_nam=0.0)
     evoked.crop(0.095, 0.12).data *= scale
-    (selection,) = mne_mixed_norm.select(
-        Problem.from_mne(evoked, *model, loose=loose), n_mxne_iter=2
-    )
+    (selection,) = mne_sure.select(Problem.from_mne(evoked, *model, loose=loose), n_mxne_iter=2)
     assert len(selection.estimate.support) == 0
 
 
 def test_mne_sure_refuses_bare_arrays():
     with pytest.raises(ValueError, match="from_mne"):
-        next(mne_mixed_norm.select(lattice()))
+        next(mne_sure.select(lattice()))

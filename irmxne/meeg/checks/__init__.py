@@ -38,7 +38,7 @@ def check_recording(origin: Origin, trials: Floats | None = None) -> None:
 def _faults(origin: Origin, trials: Floats | None) -> Iterator[str]:
     evoked = origin.recording
     covariance = covariance_of(origin.noise_cov, origin.channels)
-    projector = np.eye(len(covariance)) if origin.projector is None else origin.projector
+    projector = origin.projector
     yield from position_faults(evoked.info, origin.forward, origin.channels)
     data = evoked.data[origin.channels.in_evoked]
     long_baseline, long_window = (

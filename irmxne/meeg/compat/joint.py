@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from irmxne.frozen import SharedGain
+from irmxne.frozen import taken_over
 from irmxne.limits import check_size
 from irmxne.meeg.channels import listed, snapshot
 from irmxne.meeg.checks import check_recording
@@ -71,9 +71,9 @@ def weigh_locations(
     factors = values[kept] / values.max()
     gain = problem.G.T[problem.columns(kept)]
     gain *= factors.repeat(problem.n_orient)[:, None]
-    shared = SharedGain(gain.T)  # spares a copy
     positions = None if problem.positions_mm is None else problem.positions_mm[kept]
-    return replace(problem, G=shared.G, positions_mm=positions, origin=None), kept, factors
+    weighted = replace(problem, G=taken_over(gain.T), positions_mm=positions, origin=None)
+    return weighted, kept, factors
 
 
 def _with_all_bads(evokeds: list[mne.Evoked]) -> mne.Evoked:

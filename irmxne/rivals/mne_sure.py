@@ -11,7 +11,7 @@ from irmxne.problem import Estimate, Problem, Selection
 def skip_reason(problem: Problem) -> str | None:
     """Return why MNE cannot run on this problem, or None."""
     if (origin := problem.origin) is None:
-        return "MNE needs an evoked, a forward and a covariance: use Problem.from_mne."
+        return "MNE needs an evoked, a forward and a covariance: use from_mne, and whiten='given'."
     if not set(origin.ch_names) <= set(origin.forward.ch_names) & set(origin.noise_cov.ch_names):
         return "MNE needs the channels spelt alike in the evoked, the forward and the covariance."
     return None

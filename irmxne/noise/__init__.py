@@ -1,0 +1,1 @@
+"""The one model of the noise: its estimate, its whitening, and draws of noise alone."""

@@ -1,0 +1,56 @@
+"""The fields of dipoles, as far as the noise model needs them.
+
+Fields have the shape (n_locations, n_orient, n_sensors).
+"""
+
+import numpy as np
+
+from irmxne.kernel.jit import Floats
+
+# A forward with no more locations lists candidate dipoles, rather than sampling a brain.
+MAX_LISTED = 20
+# Orientations this much weaker than a location's strongest fade out, as MEG's radial one should.
+FADE = 0.1
+# Fields vary smoothly, so about this many locations stand for the whole brain.
+_N_COARSE = 700
+
+
+def coarse(fields: np.ndarray) -> np.ndarray:
+    """Return an even sample of the locations."""
+    return fields[:: 1 + len(fields) // _N_COARSE]
+
+
+def product(fields: np.ndarray, matrix: Floats) -> np.ndarray:
+    """Return ``fields @ matrix`` as one product, in the precision of the fields."""
+    rows = fields.reshape(-1, len(matrix)) @ matrix.astype(fields.dtype)
+    return rows.reshape(*fields.shape[:2], matrix.shape[1])
+
+
+def orthonormaliser(fields: np.ndarray, fade: float = 0.0) -> np.ndarray:
+    """Return the matrices that make each location's fields orthonormal, silent ones aside."""
+    powers, axes = np.linalg.eigh(fields @ fields.mT)
+    powers += fade**2 * powers[:, -1:]
+    powers[powers <= 1e-12 * powers[:, -1:]] = np.inf
+    return (axes / np.sqrt(powers)[:, None]).mT
+
+
+def bases(fields: np.ndarray) -> np.ndarray:
+    """Return each location's fields, orthonormal but for those that fade."""
+    return orthonormaliser(fields, FADE) @ fields
+
+
+def background(fields: np.ndarray) -> Floats:
+    """Return the covariance, of mean variance 1, of independent dipoles all over the brain."""
+    n_sensors = fields.shape[2]
+    rows = bases(fields).reshape(-1, n_sensors)
+    gram = (rows.T @ rows).astype(float)
+    is_brain = len(fields) > MAX_LISTED and gram.any()
+    return gram * n_sensors / gram.trace() if is_brain else np.eye(n_sensors)
+
+
+def best_power(unit_fields: np.ndarray, data: Floats) -> float:
+    """Return the most energy that one dipole takes of the data, from the result of `bases`."""
+    courses = product(unit_fields, data)
+    # One orientation takes most of a location's total where a dipole stands out.
+    hopeful = courses[np.argsort(np.vecdot(courses, courses).sum(axis=1))[-32:]]
+    return float(np.linalg.eigvalsh(hopeful @ hopeful.mT).max())

@@ -1,0 +1,88 @@
+"""Plain tests at the sensors, which depend on no whitening and no head model.
+
+Each sensor is compared with its own noise, so that units play no part.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, stdtrit
+
+from irmxne.kernel.jit import Floats
+from irmxne.noise.trials import contrasts, mixes
+
+# The chance that a test speaks of noise alone.
+_LEVEL = 0.01
+# Real noise is not Gaussian, and its power can more than double from one moment to the next.
+_MARGIN = 2.5
+# One loud rhythm can make an average's baseline this uneven by itself.
+_UNEVEN = 30.0
+
+
+class Peak(NamedTuple):
+    """The sensors' power at each sample over the noise's, and the most that chance gives."""
+
+    ratios: Floats
+    chance: float
+
+    @property
+    def stands_out(self) -> bool:
+        """Whether any sample is beyond chance."""
+        return bool(self.ratios.max() > self.chance)
+
+
+def peak(average: Floats, trials: Floats | None, baseline: Floats | None, sigma: float) -> Peak:
+    """Compare an average with its trials' noise, or else its baseline, or else ``sigma``."""
+    least = float(chdtri(len(average), _LEVEL / average.shape[1])) / len(average)
+    if trials is not None and len(noise := contrasts(trials)):
+        variances = _positive(np.mean(noise**2, axis=(0, 2)))[:, None]
+        variances = variances * _positive(np.mean(noise**2 / variances, axis=(0, 1)))
+        draws = np.tensordot(mixes(len(noise)), noise / np.sqrt(variances), 1)
+        chance = np.quantile(np.mean(draws**2, axis=1).max(axis=1), 1 - _LEVEL)
+        # Few contrasts show the variances poorly, and the draws are fitted to them.
+        chance = max(chance, least) * (1 + _MARGIN / len(noise))
+    elif baseline is not None and baseline.any():
+        variances = _positive(np.mean(baseline**2, axis=1))[:, None]
+        chance = _MARGIN * max(np.mean(baseline**2 / variances, axis=0).max(), least)
+    else:
+        variances, chance = np.array(sigma**2), _MARGIN * least
+    return Peak(np.mean(average**2 / variances, axis=0), float(chance))
+
+
+def baseline_response(baseline: Floats, trials: Floats | None, sigma: float) -> Peak | None:
+    """Return the peak of a whitened baseline, if it holds a response or an artefact."""
+    if trials is None or len(trials) < 2:
+        powers = np.mean(baseline**2, axis=0)
+        found = Peak(powers / max(sigma**2, np.quantile(powers, 0.25)), _UNEVEN)
+    else:
+        ratios, chance = peak(baseline, trials, None, sigma)
+        found = Peak(ratios, _MARGIN * chance)
+    return found if found.stands_out else None
+
+
+def power_change(trials: Floats, baselines: Floats) -> float:
+    """Return the factor by which the trials' power differs from their baselines', or else 1.
+
+    It is that of the sensor with the surest change: a paired t-test of the log variances in
+    stretches of one length, with Bonferroni's correction.
+    """
+    (n_trials, n_sensors, _), length = trials.shape, min(trials.shape[2], baselines.shape[2])
+    if n_trials < 3 or length < 3:
+        return 1.0
+    during, before = (
+        _positive(
+            each[..., : each.shape[2] // length * length]
+            .reshape(n_trials, n_sensors, -1, length)
+            .var(axis=3)
+        )
+        for each in (trials - trials.mean(axis=0), baselines - baselines.mean(axis=0))
+    )
+    logs = np.log(during).mean(axis=2) - np.log(before).mean(axis=2)
+    scores = np.abs(logs.mean(axis=0)) / _positive(logs.std(axis=0, ddof=1)) * n_trials**0.5
+    is_changed = scores.max() > stdtrit(n_trials - 1, 1 - _LEVEL / 2 / n_sensors)
+    return float(np.exp(logs[:, scores.argmax()].mean())) if is_changed else 1.0
+
+
+def _positive(variances: Floats) -> Floats:
+    """A flat sensor, or a sample that baseline correction has zeroed, has no noise."""
+    return np.where(variances > 1e-30 * variances.max(), variances, variances.max() or 1.0)

@@ -1,0 +1,54 @@
+"""The noise in time. Cosines make the samples of stationary noise nearly independent."""
+
+import numpy as np
+from scipy.fft import dct, idct
+
+from irmxne.kernel.jit import Floats, Indices
+
+# Components below this share of a typical one's variance lie past a filter's edge.
+_FLOOR = 0.1
+# Of a long window, the loudest so many components are kept.
+_N_COMPONENTS = 100
+
+
+def cosines(data: Floats) -> Floats:
+    """Return the orthonormal cosine transform along the last axis."""
+    return dct(data, norm="ortho")
+
+
+def waves(n_times: int, components: Indices) -> Floats:
+    """Return these cosines as columns."""
+    return idct(1.0 * (np.arange(n_times)[:, None] == components), norm="ortho", axis=0)
+
+
+def power(coefficients: Floats) -> Floats:
+    """Return the mean square of each component."""
+    return np.mean(coefficients.reshape(-1, coefficients.shape[-1]) ** 2, axis=0)
+
+
+def floor_of(variances: Floats) -> float:
+    """Return the least variance that is whitened; drift, the loudest, does not set it."""
+    clipped = np.minimum(variances, np.sort(variances)[-2:][0]).clip(1e-12 * variances.max())
+    return _FLOOR * float(clipped.sum() / np.sqrt(clipped).sum()) ** 2
+
+
+def in_band(variances: Floats, observed: Floats | float = 0.0) -> Indices:
+    """Return the components in which the noise, or else the data, have any power."""
+    larger = np.maximum(variances, observed)
+    loudest = np.argsort(-larger)[:_N_COMPONENTS]
+    return np.sort(loudest[larger[loudest] >= floor_of(variances)])
+
+
+def as_columns(trials: Floats) -> Floats:
+    """Put trials of shape (n_trials, n_rows, n) side by side."""
+    return trials.swapaxes(0, 1).reshape(trials.shape[1], -1)
+
+
+def in_window(of_baseline: Floats, n_times: int) -> Floats:
+    """Carry a baseline's spectrum, which lacks its mean, over to a window of another length."""
+    n_baseline = len(of_baseline) + 1
+    frequencies = np.arange(1, n_baseline) / n_baseline
+    variances = np.interp(np.arange(n_times) / n_times, frequencies, of_baseline)
+    # Baseline correction adds the baseline's own mean to every sample.
+    variances[0] *= 1 + n_times / n_baseline
+    return variances
