@@ -308,10 +308,13 @@ class Problem:
             white = product(single, noise.space.T / np.abs(noise.space).max())
             to_basis = orthonormaliser(white, FADE)
             G = (to_basis @ white).reshape(-1, len(noise.space)).astype(float).T
-            trials = None if self.trials is None else noise.space @ (self.trials @ noise.time)
+            M, trials = noise.space @ self.M @ noise.time, self.trials
+            if trials is not None:
+                trials = noise.space @ (trials @ noise.time)
+                trials *= 1 if noise.weights is None else noise.weights
             return WhiteProblem(
                 taken_over(G),
-                noise.space @ self.M @ noise.time,
+                M if trials is None else trials.mean(axis=0),
                 self.n_orient,
                 positions_mm=self.positions_mm,
                 trials=trials,
@@ -490,8 +493,8 @@ def _rebuilt(kind: type[Problem], values: dict[str, Any]) -> Problem:
 
 def _measured(problem: Problem) -> model.Noise:
     with serial_blas():
-        fields = _coarse(problem)
-        return model.measure(problem.M, fields, problem.trials, problem._quiet, problem.sigma)
+        noise = problem.trials, problem._quiet, problem.baseline_trials
+        return model.measure(problem.M, _coarse(problem), *noise)
 
 
 def _coarse(problem: Problem) -> np.ndarray:

@@ -28,25 +28,21 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
         return
     with serial_blas():
         fit = DipoleFit(problem, settings)
-        chance = threshold(fit)
+        chance = np.quantile(problem.noise.dipole_powers, 1 - settings.false_alarms)
+    # A single candidate gives chance so little room that the evidence could be 0.
+    first_cost, cost = np.maximum(fit.evidence(chance * np.array([problem.noise.margin, 1])), 1)
+    cost *= settings.next_cost
     score, best_score, n_best = 0.0, 0.0, 0
     while len(dipoles) < min(limit, n_best + settings.lookahead):
         with serial_blas():
             before, dipoles = dipoles, fit.grown(dipoles)
             each, gain = fit.weigh(dipoles, before)
-            cost = settings.next_cost * (1 + settings.cost_growth * (len(before) - 1))
-            score += gain - chance * (cost if before else 1)
+            growth = 1 + settings.cost_growth * (len(before) - 1)
+            score += gain - (cost * growth if before else first_cost)
             if score > best_score:
                 best_score, n_best = score, len(dipoles)
-                best = locate(fit, dipoles, each, settings.next_cost * chance)
+                best = locate(fit, dipoles, each, cost)
         yield best
-
-
-def threshold(fit: DipoleFit) -> float:
-    """Return the evidence that the best dipole reaches in few draws of noise alone."""
-    energy = np.quantile(fit.problem.noise.dipole_powers, 1 - fit.settings.false_alarms)
-    # A single candidate gives chance so little room that the evidence could be 0.
-    return max(float(fit.evidence(energy)), 1.0)
 
 
 def found_by(problem: WhiteProblem) -> list[Source]:

@@ -8,11 +8,11 @@ class Settings:
     """Only the ablation in studies/, and the tests, change these."""
 
     false_alarms: float = 0.03
-    next_cost: float = 0.8
-    cost_growth: float = 0.2
+    next_cost: float = 0.9
+    cost_growth: float = 0.1
     lookahead: int = 3
     n_sweeps: int = 3
-    model_error: float = 3e-3
+    model_error: float = 3e-4
     flat_error: float = 0.0
     net_gain: bool = True
     both: bool = True

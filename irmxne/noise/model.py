@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from irmxne.kernel.jit import Floats
+from irmxne.kernel.jit import Floats, Indices
 from irmxne.noise import covariance, spectrum
 from irmxne.noise.fields import background, bases, best_power, product
-from irmxne.noise.trials import N_DRAWS, contrasts, mixes
+from irmxne.noise.trials import N_DRAWS, contrasts, distinct, flipped, weights_of
 
 # Of a window alone: its sensors cannot show the noise of more components.
 _N_LEADING = 20
@@ -20,7 +20,7 @@ _NOTES = {
     "quiet baseline. Pass epochs, or the whole average with tmin and tmax.",
     "given": "The noise was taken to be white in time, with the covariance as it was given.",
 }
-K = {"brain": 0.5, "margin": 1.0}
+K = {"brain": 0.5, "margin": 1.0, "learn": True, "weights": True, "pool": False, "parity": 1}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +39,8 @@ class Noise:
         The whitened, orthonormal fields of an even sample of the locations.
     n_independent : float
         The independent samples that the window is worth before it is whitened.
+    weights : ndarray, shape (n_trials, 1, 1), or None
+        With trials, M stands for their average under these weights.
     """
 
     space: Floats
@@ -47,6 +49,7 @@ class Noise:
     samples: Floats
     fields: np.ndarray
     n_independent: float
+    weights: Floats | None = None
 
     @property
     def n_windows(self) -> float:
@@ -71,16 +74,14 @@ class Noise:
         if not n_samples:
             return rng.standard_normal((N_DRAWS, n_rows, n_components), np.float32)
         if self.source == "trials":
-            windows = samples.reshape(n_rows, -1, n_components)
-            return np.tensordot(mixes(windows.shape[1]).astype(np.float32), windows, (1, 1))
+            return flipped(samples.reshape(n_rows, -1, n_components).swapaxes(0, 1))
         weights = rng.standard_normal((N_DRAWS, n_samples, n_components), np.float32)
         return samples @ (weights / np.linalg.norm(weights, axis=1, keepdims=True))
 
     @cached_property
     def dipole_powers(self) -> Floats:
-        """The energy of the best dipole in each draw, with a margin for few samples."""
-        powers = np.array([best_power(self.fields, draw) for draw in self.draws])
-        return powers * self.margin
+        """The energy of the best dipole in each draw."""
+        return np.array([best_power(self.fields, draw) for draw in self.draws])
 
     @property
     def margin(self) -> float:
@@ -91,7 +92,11 @@ class Noise:
         """Return the model of the same noise once it is whitened."""
         n_rows, n_components = len(self.space), self.time.shape[1]
         return replace(
-            self, space=np.eye(n_rows), time=np.eye(n_components), n_independent=n_components
+            self,
+            space=np.eye(n_rows),
+            time=np.eye(n_components),
+            n_independent=n_components,
+            weights=None,
         )
 
 
@@ -102,7 +107,11 @@ def as_given(shape: tuple[int, ...], sigma: float, fields: np.ndarray) -> Noise:
 
 
 def measure(
-    M: Floats, fields: np.ndarray, trials: Floats | None, baseline: Floats | None, sigma: float
+    M: Floats,
+    fields: np.ndarray,
+    trials: Floats | None,
+    baseline: Floats | None,
+    baseline_trials: Floats | None,
 ) -> Noise:
     """Measure the noise of M in its trials, else in its baseline, else in M itself.
 
@@ -114,45 +123,57 @@ def measure(
     trials : ndarray, shape (n_trials, n_sensors, n_times), or None
     baseline : ndarray, shape (n_sensors, n_baseline), or None
         It must hold no response.
-    sigma : float
-        The level to assume if the data show none.
+    baseline_trials : ndarray, shape (n_trials, n_sensors, n_baseline), or None
     """
-    if trials is not None and len(differences := contrasts(trials)):
-        return _of_trials(M, fields, spectrum.cosines(differences))
-    if baseline is not None and baseline.shape[1] > 3 and np.ptp(baseline, axis=1).any():
-        return _of_baseline(M, fields, spectrum.cosines(baseline)[:, 1:])
-    return _of_window(M, fields) if M.any() else as_given(M.shape, sigma, fields)
+    if trials is not None and len(distinct(trials)[0]) > 1:
+        weights = weights_of(trials) if K["weights"] else np.ones((len(trials), 1, 1))
+        before = None if baseline_trials is None else contrasts(weights * baseline_trials, trials)
+        M, noise = np.mean(weights * trials, axis=0), contrasts(weights * trials, trials)
+        return replace(_of_trials(M, fields, noise, before), weights=weights)
+    if baseline is not None and _varies(baseline):
+        return _of_baseline(M, fields, baseline)
+    return _of_window(M, fields) if M.any() else as_given(M.shape, 1.0, fields)
 
 
-def _of_trials(M: Floats, fields: np.ndarray, noise: Floats) -> Noise:
-    scales = covariance.row_scales(spectrum.as_columns(noise))[:, None]
-    variances, data = spectrum.power(noise / scales), spectrum.cosines(M)
-    kept = spectrum.in_band(variances, spectrum.power(data / scales))
-    roots = np.sqrt(np.maximum(variances[kept], spectrum.floor_of(variances)))
-    space = covariance.estimate(spectrum.as_columns(noise[..., kept] / roots), background(fields))
-    fields = bases(product(fields, space.whitener.T))
-    view = np.linalg.cholesky(_emphasis(fields) * len(space.whitener)).T
-    held_out = space.held_out.reshape(len(view), -1, len(kept)).swapaxes(0, 1)
+def _of_trials(M: Floats, fields: np.ndarray, noise: Floats, before: Floats | None) -> Noise:
+    noise, data = spectrum.cosines(noise), spectrum.cosines(M)
+    kept, roots = _loud(noise, data)
+    columns, cosines = noise[..., kept] / roots, kept
+    if before is not None and _varies(before) and K["pool"]:
+        # The window's contrasts hold the response's own variation from trial to trial. Whitening
+        # for that alone would cancel the response, as it does in a beamformer.
+        before = spectrum.cosines(before)[..., 1:]
+        more, sizes = _loud(before)
+        columns, cosines = np.dstack([columns, before[..., more] / sizes]), np.r_[kept, more]
+    space = across_sensors(columns, cosines, fields)
+    fields, view = _seen_by_dipoles(fields, space.whitener)
+    held_out = space.held_out.reshape(len(view), len(noise), -1).swapaxes(0, 1)[..., : len(kept)]
     colour = covariance.estimate((view @ held_out).reshape(-1, len(kept)).T).colour
     axes, sizes, _ = np.linalg.svd(roots[:, None] * colour)
     variances = np.pad(sizes**2, (0, len(kept) - len(sizes)))
-    time = axes @ _in_time(variances, view @ space.whitener @ data[:, kept] @ axes)
+    observed = spectrum.power(view @ space.whitener @ data[:, kept] @ axes)
+    components, sizes = spectrum.in_band(variances, observed)
+    time = axes[:, components] / sizes
     samples = spectrum.as_columns(held_out * roots @ time)
     time = spectrum.waves(M.shape[1], kept) @ time
     return Noise(space.whitener, time, "trials", samples, fields, _independent(variances))
 
 
-def _of_baseline(M: Floats, fields: np.ndarray, noise: Floats) -> Noise:
-    variances = spectrum.power(noise / covariance.row_scales(noise)[:, None])
-    kept = spectrum.in_band(variances)
-    space = covariance.estimate(noise[:, kept] / np.sqrt(variances[kept]), background(fields))
-    fields = bases(product(fields, space.whitener.T))
-    view = np.linalg.cholesky(_emphasis(fields) * len(space.whitener)).T
-    levels = spectrum.power(view @ space.held_out)
-    variances[kept] *= levels
+def _of_baseline(M: Floats, fields: np.ndarray, baseline: Floats) -> Noise:
+    noise = spectrum.cosines(baseline)[:, 1:]
+    kept, roots = _loud(noise[None])
+    space = across_sensors(noise[None, :, kept] / roots, kept, fields)
+    fields, view = _seen_by_dipoles(fields, space.whitener)
+    variances, levels = (
+        spectrum.power(view @ space.whitener @ noise),
+        spectrum.power(view @ space.held_out),
+    )
+    variances[kept] = levels * roots**2
     variances = spectrum.in_window(variances, M.shape[1])
-    time = _in_cosines(variances, view @ space.whitener @ M)
-    samples = space.held_out / np.sqrt(levels)
+    kept, roots = spectrum.in_band(
+        variances, spectrum.power(spectrum.cosines(view @ space.whitener @ M))
+    )
+    time, samples = spectrum.waves(M.shape[1], kept) / roots, space.held_out / np.sqrt(levels)
     return Noise(space.whitener, time, "baseline", samples, fields, _independent(variances))
 
 
@@ -167,16 +188,34 @@ def _of_window(M: Floats, fields: np.ndarray) -> Noise:
     return Noise(space, time, "window", space[:, :0], bases(fields), _independent(variances))
 
 
-def _in_cosines(variances: Floats, M: Floats) -> Floats:
-    kept = spectrum.in_band(variances, spectrum.power(spectrum.cosines(M)))
-    roots = np.sqrt(np.maximum(variances[kept], spectrum.floor_of(variances)))
-    return spectrum.waves(M.shape[1], kept) / roots
+def across_sensors(
+    columns: Floats, cosines: Indices, fields: np.ndarray, learn: bool = True
+) -> covariance.Covariance:
+    """Estimate the covariance of the rows from these cosines of trials (n_trials, n_rows, n).
+
+    Even and odd cosines are uncorrelated, so they go to different folds. A trial that is held out
+    then leaves its other half, as the average shares each trial's own kind of noise.
+    """
+    order = np.argsort(np.tile(cosines % 2, len(columns)) * K["parity"], kind="stable")
+    found = covariance.estimate(spectrum.as_columns(columns)[:, order], background(fields), learn)
+    return found._replace(held_out=found.held_out[:, np.argsort(order)])
 
 
-def _in_time(variances: Floats, data: Floats) -> Floats:
-    kept = spectrum.in_band(variances, spectrum.power(data))
-    roots = np.sqrt(np.maximum(variances[kept], spectrum.floor_of(variances)))
-    return np.eye(len(variances))[:, kept] / roots
+def _varies(baseline: Floats) -> bool:
+    return baseline.shape[-1] > 3 and bool(np.ptp(baseline, axis=-1).any())
+
+
+def _loud(noise: Floats, data: Floats | None = None) -> tuple[Indices, Floats]:
+    """Return :func:`spectrum.in_band` of cosines (n_trials, n_rows, n), with the rows alike."""
+    scales = covariance.row_scales(spectrum.as_columns(noise))[:, None]
+    observed = 0.0 if data is None else spectrum.power(data / scales)
+    return spectrum.in_band(spectrum.power(noise / scales), observed)
+
+
+def _seen_by_dipoles(fields: np.ndarray, whitener: Floats) -> tuple[np.ndarray, Floats]:
+    """Return the whitened fields, and the root of their emphasis at a mean square of 1."""
+    fields = bases(product(fields, whitener.T))
+    return fields, np.linalg.cholesky(_emphasis(fields) * len(whitener)).T
 
 
 def _emphasis(fields: np.ndarray) -> Floats:

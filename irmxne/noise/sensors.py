@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from irmxne.kernel.jit import Floats
-from irmxne.noise.trials import contrasts, mixes
+from irmxne.noise.trials import contrasts, flipped
 
 # The chance that a test speaks of noise alone.
 _LEVEL = 0.01
@@ -37,7 +37,7 @@ def peak(average: Floats, trials: Floats | None, baseline: Floats | None, sigma:
     if trials is not None and len(noise := contrasts(trials)):
         variances = _positive(np.mean(noise**2, axis=(0, 2)))[:, None]
         variances = variances * _positive(np.mean(noise**2 / variances, axis=(0, 1)))
-        draws = np.tensordot(mixes(len(noise)), noise / np.sqrt(variances), 1)
+        draws = flipped(noise / np.sqrt(variances))
         chance = np.quantile(np.mean(draws**2, axis=1).max(axis=1), 1 - _LEVEL)
         # Few contrasts show the variances poorly, and the draws are fitted to them.
         chance = max(chance, least) * (1 + _MARGIN / len(noise))

@@ -26,17 +26,15 @@ def power(coefficients: Floats) -> Floats:
     return np.mean(coefficients.reshape(-1, coefficients.shape[-1]) ** 2, axis=0)
 
 
-def floor_of(variances: Floats) -> float:
-    """Return the least variance that is whitened; drift, the loudest, does not set it."""
+def in_band(variances: Floats, observed: Floats | float = 0.0) -> tuple[Indices, Floats]:
+    """Return the components in which the noise or the data have power, and what whitens each."""
+    # Drift, the loudest, does not count towards the typical variance.
     clipped = np.minimum(variances, np.sort(variances)[-2:][0]).clip(1e-12 * variances.max())
-    return _FLOOR * float(clipped.sum() / np.sqrt(clipped).sum()) ** 2
-
-
-def in_band(variances: Floats, observed: Floats | float = 0.0) -> Indices:
-    """Return the components in which the noise, or else the data, have any power."""
+    floor = _FLOOR * (clipped.sum() / np.sqrt(clipped).sum()) ** 2
     larger = np.maximum(variances, observed)
     loudest = np.argsort(-larger)[:_N_COMPONENTS]
-    return np.sort(loudest[larger[loudest] >= floor_of(variances)])
+    kept = np.sort(loudest[larger[loudest] >= floor])
+    return kept, np.sqrt(np.maximum(variances[kept], floor))
 
 
 def as_columns(trials: Floats) -> Floats:

@@ -5,6 +5,8 @@ import numpy as np
 from irmxne.kernel.jit import Floats, Indices
 
 N_DRAWS = 100
+# So many signs have more patterns than there are draws.
+_N_SIGNS = 8
 
 
 def distinct(trials: Floats) -> tuple[Indices, Indices]:
@@ -16,19 +18,39 @@ def distinct(trials: Floats) -> tuple[Indices, Indices]:
     return np.sort(first), counts[np.argsort(first)]
 
 
-def contrasts(trials: Floats) -> Floats:
+def contrasts(trials: Floats, like: Floats | None = None) -> Floats:
     """Return Helmert's contrasts of the distinct trials, each as loud as the average's noise.
 
     They hold no response, and are uncorrelated with each other and with the average.
+    ``like`` is another stretch of the same trials, which then says which of them differ.
     """
-    first, counts = distinct(trials)
+    first, counts = distinct(trials if like is None else like)
     trials, before = trials[first], np.arange(1, len(first))[:, None, None]
     level = np.linalg.norm(counts) / counts.sum()
     means = np.cumsum(trials[:-1], axis=0) / before
     return (trials[1:] - means) * (level * np.sqrt(before / (before + 1)))
 
 
-def mixes(n_contrasts: int) -> Floats:
-    """Draw unit combinations of contrasts: each is distributed like the average's noise."""
-    weights = np.random.default_rng(0).standard_normal((N_DRAWS, n_contrasts))
-    return weights / np.linalg.norm(weights, axis=1, keepdims=True)
+def weights_of(trials: Floats) -> Floats:
+    """Return weights of mean 1, in which a trial louder than the median counts for less.
+
+    They do not depend on a trial's sign, so noise alone gains nothing by them.
+    """
+    squares = np.vecdot(trials, trials)
+    powers = np.sum(squares / (np.median(squares, axis=0) + 1e-6 * squares.mean()), axis=1)
+    typical = np.median(powers[powers > 0])
+    weights = typical / np.maximum(powers, typical)
+    return (weights / weights.mean())[:, None, None]
+
+
+def flipped(noise: np.ndarray) -> np.ndarray:
+    """Return averages of noise alone, (n_draws, n_rows, n): the contrasts with random signs.
+
+    Few contrasts have few patterns of signs, so their columns are then flipped in groups.
+    """
+    n_contrasts, n_groups = len(noise), -(-_N_SIGNS // len(noise))
+    draws = np.empty((N_DRAWS, *noise.shape[1:]), np.float32)
+    signs = np.random.default_rng(0).choice([-1, 1], (n_groups, N_DRAWS, n_contrasts))
+    for group, each in enumerate(np.float32(signs / n_contrasts**0.5)):
+        draws[..., group::n_groups] = np.tensordot(each, np.float32(noise[..., group::n_groups]), 1)
+    return draws

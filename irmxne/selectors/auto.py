@@ -13,17 +13,23 @@ from irmxne.path import DEFAULT_RATIOS, SEARCH_TOL, RegularizationPath
 from irmxne.problem import Estimate, Problem, Selection, WhiteProblem
 
 
-def select(problem: Problem, *, seed: int = 0, whiten: str = "measured") -> Iterator[Selection]:
-    """Add sources one at a time, move each given the others, and keep those with evidence.
-
-    The estimate is this fit, not one of irMxNE's; the last selection has a ratio at which irMxNE
-    comes close to it. The seed is not used.
-    """
+def dipoles(problem: Problem, *, seed: int = 0, whiten: str = "measured") -> Iterator[Selection]:
+    """Add sources one at a time, move each given the others, and keep those with evidence."""
     white, last = problem.whitened() if whiten == "measured" else problem._whitened(whiten), None
     for sources in search(white, Settings()):
         if sources is not last:
             last, selection = sources, _selection(problem, white, sources)
         yield selection
+
+
+def select(problem: Problem, *, seed: int = 0, whiten: str = "measured") -> Iterator[Selection]:
+    """Yield the dipole fit, and last a ratio at which irMxNE comes close to it.
+
+    The estimate is the dipole fit, not one of irMxNE's. The seed is not used.
+    """
+    for selection in dipoles(problem, whiten=whiten):
+        yield selection
+    sources = selection.estimate.support
     grid = DEFAULT_RATIOS[_first_step(problem, selection.estimate) :]
     path, mismatches = RegularizationPath(problem), []
     for ratio in grid.tolist():

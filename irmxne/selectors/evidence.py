@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from irmxne.dipoles.agreement import mismatch
@@ -20,7 +21,7 @@ def select(
     The estimate is irMxNE's at that ratio. The criterion is 1 less the Dice overlap.
     """
     grid, path = falling(ratios), RegularizationPath(problem)
-    sources, notes = found_by(problem.whitened()), (problem.noise.note,)
+    sources = np.array([source.location for source in found_by(problem.whitened())], np.intp)
     sizes: list[int] = []
 
     def score(ratio: float) -> tuple[float, Callable[[], Estimate]]:
@@ -29,7 +30,7 @@ def select(
         return mismatch(problem, sources, estimate.support), lambda: estimate
 
     for selection in minimise(score, grid):
-        yield replace(selection, notes=notes)
+        yield replace(selection, notes=(problem.noise.note,))
         # Supports grow as lambda falls, and one this large could not win even if it held all.
         if 1 - 2 * len(sources) / max(len(sources) + sizes[-1], 1) >= selection.criterion.min():
             return

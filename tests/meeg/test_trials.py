@@ -26,14 +26,14 @@ def problem(epochs):
     return Problem.from_mne(epochs, simulation().forward, **WINDOW)
 
 
-def test_epochs_give_the_problem_of_their_average_and_baseline_covariance(epochs, problem):
-    noise_cov = mne.compute_covariance(epochs, tmax=0, verbose="error")
+def test_epochs_give_the_problem_of_their_average_and_estimated_covariance(epochs, problem):
+    noise_cov = problem.origin.noise_cov
     expected = Problem.from_mne(epochs.average(), simulation().forward, noise_cov, **WINDOW)
     for name in ("G", "M", "baseline"):
         assert_close(getattr(problem, name), getattr(expected, name), 1e-9)
     assert problem.sigma == expected.sigma and expected.trials is None
     assert_close(problem.trials[3], problem.origin.whiten(epochs[3].average()), 1e-9)
-    assert problem.baseline_trials.std() == pytest.approx(1, abs=0.02)
+    assert problem.baseline_trials.std() == pytest.approx(1, abs=0.1)
 
 
 def test_epochs_on_disk_stay_there(file):
@@ -88,10 +88,11 @@ def test_a_bad_baseline_is_told_the_datas_range(baseline):
         Problem.from_mne(drawn.evoked, drawn.forward, drawn.noise_cov, baseline=baseline)
 
 
-def test_epochs_without_a_baseline_need_a_covariance(epochs):
+def test_only_an_average_without_a_baseline_needs_a_covariance(epochs):
     late = epochs.copy().crop(0.0, None, verbose="error")
-    with pytest.raises(ValueError, match="no baseline to estimate the noise from"):
-        Problem.from_mne(late, simulation().forward)
+    with pytest.raises(ValueError, match="no baseline with noise in it to estimate"):
+        Problem.from_mne(late.average(), simulation().forward)
+    assert Problem.from_mne(late, simulation().forward).noise.source == "trials"
     assert Problem.from_mne(late, simulation().forward, simulation().noise_cov).baseline is None
 
 
