@@ -115,8 +115,8 @@ def _unexplained(problem: Problem, selection: Selection) -> str:
             cure = (
                 "Try whiten='measured', count='evidence' where the method has a count, or 'auto'."
                 if np.isnan(selection.ratio)
-                else "Lambda is likely too high: try a lower ratio, or the selector 'evidence' "
-                "with whiten='measured'."
+                else "Lambda is likely too high, as the paper's SURE sets it when nave is large: "
+                "try the selector 'evidence' with whiten='measured', or a lower ratio."
             )
             size = _size(ratios, problem.times)
             return f"A focal response is left unexplained: it reaches {size}. {cure}"

@@ -12,7 +12,6 @@ from irmxne.problem import Estimate, Floats, Problem, WhiteProblem
 
 # The sphere that holds 90% of a round Gaussian, over its root-mean-square radius.
 _RADIUS_OVER_RMS = 1.44
-LOG = []
 
 
 class Source(NamedTuple):

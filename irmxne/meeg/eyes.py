@@ -84,7 +84,9 @@ def _magnetic_fields(origin: Origin, eyes: Floats, names: list[str]) -> Floats:
     with mne.use_log_level("error"):
         dipoles = mne.setup_volume_source_space(pos={"rr": eyes, "nn": eyes})
         sphere = mne.make_sphere_model((0, 0, 0.04), None)
-        forward = mne.make_forward_solution(info, None, dipoles, sphere, eeg=False)
+        # MNE models the reference channels of CTF systems alone.
+        options = {"eeg": False, "ignore_ref": not info["comps"]}
+        forward = mne.make_forward_solution(info, None, dipoles, sphere, **options)
     return forward["sol"]["data"][[forward.ch_names.index(name) for name in names]]
 
 

@@ -88,7 +88,7 @@ class Origin:
     def is_diagonal(self) -> bool:
         """Whether the covariance is diagonal, however it is stored."""
         data = np.asarray(self.noise_cov["data"])
-        return data.ndim == 1 or np.count_nonzero(data) <= len(data)
+        return data.ndim == 1 or int(np.count_nonzero(data)) <= len(data)
 
     def at_sensors(self) -> tuple[Floats, Floats | None, Floats | None, Floats | None]:
         """Return the window, its trials, the baseline and its trials, before whitening."""

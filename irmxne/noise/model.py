@@ -227,7 +227,7 @@ def _independent(variances: Floats) -> float:
     return float(variances.sum() ** 2 / np.sum(variances**2))
 
 
-def at_least_white(measured: Floats, n_samples: float) -> tuple[Floats, Floats]:
+def at_least_white(measured: Floats, n_samples: float) -> tuple[Floats, np.ndarray]:
     """Return variances and axes: 1, but where the measured covariance exceeds it beyond chance."""
     ratios, axes = np.linalg.eigh(measured)
     # Few samples spread white noise's eigenvalues up to an edge, and inflate those beyond it

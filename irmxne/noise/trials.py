@@ -13,8 +13,8 @@ def distinct(trials: Floats) -> tuple[Indices, Indices]:
     """Return the first of each set of identical trials, in order, and how many the set holds."""
     probe = np.random.default_rng(0).standard_normal((2, *trials.shape[1:]))
     marks = np.tensordot(trials, probe, ([1, 2], [1, 2]))
-    marks = np.round(marks / (np.abs(marks).max() or 1.0), 7)
-    _, first, counts = np.unique(marks, axis=0, return_index=True, return_counts=True)
+    rounded = np.round(marks / (np.abs(marks).max() or 1.0), 7)
+    _, first, counts = np.unique(rounded, axis=0, return_index=True, return_counts=True)
     return np.sort(first), counts[np.argsort(first)]
 
 
@@ -51,6 +51,6 @@ def flipped(noise: np.ndarray) -> np.ndarray:
     n_contrasts, n_groups = len(noise), -(-_N_SIGNS // len(noise))
     draws = np.empty((N_DRAWS, *noise.shape[1:]), np.float32)
     signs = np.random.default_rng(0).choice([-1, 1], (n_groups, N_DRAWS, n_contrasts))
-    for group, each in enumerate(np.float32(signs / n_contrasts**0.5)):
-        draws[..., group::n_groups] = np.tensordot(each, np.float32(noise[..., group::n_groups]), 1)
+    for group, each in enumerate((signs / n_contrasts**0.5).astype(noise.dtype)):
+        draws[..., group::n_groups] = np.tensordot(each, noise[..., group::n_groups], 1)
     return draws

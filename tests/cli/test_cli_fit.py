@@ -112,7 +112,7 @@ def test_default_selector_on_epochs_alone(files, tmp_path, no_page):
     assert (table["evidence"] > 1).all()
 
 
-def test_auto_shows_no_ratio_and_has_the_drop_ins_amplitudes(files, tmp_path):
+def test_auto_shows_no_ratio_and_has_the_amplitudes_of_select(files, tmp_path):
     table, record = fit(files, tmp_path, "--loose", 1)
     assert record["result"]["ratio_matched"]
     assert record["result"]["criterion"] == []
@@ -120,8 +120,8 @@ def test_auto_shows_no_ratio_and_has_the_drop_ins_amplitudes(files, tmp_path):
     assert "at ratio" not in page
     assert 'alt="Criterion"' not in page
     drawn = simulation()
-    window = drawn.evoked.copy().crop(0.05, 0.167, verbose="error")
-    stc = irmxne.mixed_norm(window, drawn.forward, drawn.noise_cov, "auto", loose=1, depth=0.9)
+    problem = irmxne.Problem.from_mne(drawn.evoked, drawn.forward, drawn.noise_cov, 0.05, 0.167, 1)
+    stc = problem.source_estimate(irmxne.select(problem).estimate)
     in_order = table.sort_values("location")["amplitude_nam"]
     assert_allclose(in_order, 1e9 * stc.data.max(axis=1), rtol=2e-3)
 

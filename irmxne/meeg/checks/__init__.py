@@ -13,6 +13,7 @@ from irmxne.meeg.checks import levels, rank
 from irmxne.meeg.checks.broken import broken_channels
 from irmxne.meeg.checks.geometry import position_faults
 from irmxne.meeg.checks.sensors import Sensors
+from irmxne.meeg.covariance import METHOD
 from irmxne.meeg.origin import Origin
 from irmxne.meeg.whitening import covariance_of, maxwell_rank
 from irmxne.problem import Floats
@@ -57,8 +58,9 @@ def _faults(origin: Origin, trials: Floats | None) -> Iterator[str]:
     broken = _channel_fault(kinds, offsets=bool(cause))
     yield broken
     yield levels.level_fault(baseline, evoked.nave, long_baseline, cause)
+    yield levels.pulse_fault(origin.whitener @ data[:, origin.window], origin.times, evoked.nave)
     if not broken:  # a flat channel lowers the rank too
-        yield from _rank_faults(origin, data, projector, trials)
+        yield from _rank_faults(origin, data, projector @ covariance @ projector.T, trials)
 
 
 def _sensors(
@@ -104,9 +106,11 @@ def _channel_fault(kinds: list[Sensors], offsets: bool) -> str:
 
 
 def _rank_faults(
-    origin: Origin, data: Floats, projector: Floats, trials: Floats | None
+    origin: Origin, data: Floats, covariance: Floats, trials: Floats | None
 ) -> Iterator[str]:
-    whitener = origin.whitener
+    whitener, info, n_free = origin.whitener, origin.recording.info, origin.noise_cov["nfree"]
+    in_band = min(2 * info["lowpass"] / info["sfreq"], 1)
+    is_estimated = origin.noise_cov.get("method") == METHOD
     if trials is None:
         # Beyond the window and the baseline, data may hold NaN.
         whitened = whitener @ data[:, np.isfinite(data).all(axis=0)]
@@ -116,10 +120,13 @@ def _rank_faults(
     for kind, channels in origin.channels.groups.items():
         rows = whitener[:, channels].any(axis=1)
         yield rank.data_rank_fault(kind, whitened[rows])
+        if n_free > 1 and not (origin.is_diagonal or is_estimated):
+            own = covariance[np.ix_(channels, channels)]
+            yield rank.poor_covariance_fault(kind, own, int(rows.sum()), n_free * in_band)
         # Too few samples lower the rank, and the whitener compares a Maxwell filter's.
-        explained = 0 < origin.noise_cov["nfree"] < 2 * len(channels) or (
-            kind in ("meg", *MEG_TYPES) and maxwell_rank(origin.recording.info, 0)
+        explained = (0 < n_free < 2 * len(channels) and not is_estimated) or (
+            kind in ("meg", *MEG_TYPES) and maxwell_rank(info, 0)
         )
         if origin.settings["rank"] is None and not explained:
-            n_free = round(projector[channels, channels].sum())
-            yield rank.covariance_rank_fault(kind, int(rows.sum()), n_free)
+            n_left = round(origin.projector[channels, channels].sum())
+            yield rank.covariance_rank_fault(kind, int(rows.sum()), n_left)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from irmxne.meeg.checks.sensors import Sensors, rms, variances
 from irmxne.problem import Floats
@@ -18,10 +19,11 @@ class _Plausible:
     gain: tuple[float, float]
 
 
+# No trial is quieter than its amplifier.
 _PLAUSIBLE = {
-    "mag": _Plausible("T", "fT", (1e-17, 1e-8), (2e-8, 5e-4)),
-    "grad": _Plausible("T/m", "fT/cm", (1e-15, 1e-6), (1e-6, 5e-3)),
-    "eeg": _Plausible("V", "µV", (1e-9, 2e-3), (0.3, 5e3)),
+    "mag": _Plausible("T", "fT", (1.5e-15, 1e-8), (2e-8, 5e-4)),
+    "grad": _Plausible("T/m", "fT/cm", (5e-14, 1e-6), (1e-6, 5e-3)),
+    "eeg": _Plausible("V", "µV", (6e-8, 2e-3), (0.3, 5e3)),
 }
 # Data this far from their noise, or one kind of sensor this far from another, are in other units.
 _UNIT_FACTOR, _KIND_FACTOR = 1e3, 30.0
@@ -105,3 +107,19 @@ def window_offset_fault(kinds: list[Sensors]) -> str:
                 f"an offset above the noise, which will be fitted as sources. {_CORRECT}"
             )
     return ""
+
+
+def pulse_fault(whitened: Floats, times: Floats, nave: float) -> str:
+    """Say if a sample or two jump away from their neighbours, as no response of the brain does."""
+    jumps = np.mean((whitened - median_filter(whitened, (1, 5), mode="mirror")) ** 2, axis=0)
+    peak = int(jumps.argmax())
+    others = np.delete(jumps, np.s_[max(peak - 2, 0) : peak + 3])
+    # A peak that is sampled coarsely jumps too, but keeps most of its height in its neighbours.
+    is_whole = jumps[peak] > 0.8 * np.mean(whitened[:, peak] ** 2)
+    if len(others) < 5 or not is_whole or jumps[peak] < 4 * max(others.max(), 1 / nave):
+        return ""
+    return (
+        f"The window holds a pulse at {1e3 * times[peak]:.4g} ms, too brief for the brain, which "
+        "will be fitted as a source. If it is a stimulus artefact, start the window after it, or "
+        "remove it with mne.preprocessing.fix_stim_artifact."
+    )

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from irmxne.noise.covariance import n_before_cliff
 from irmxne.problem import Floats
 
 # Variances below this share of the largest may be rounding error of single precision.
@@ -42,6 +43,25 @@ def covariance_rank_fault(kind: str, n_kept: int, n_free: int) -> str:
         f"The {kind} noise covariance has rank {n_kept}, where the channels and projectors leave "
         f"{n_free}. {_CURE} If neither was done, pass rank={{'{kind}': {n_kept}}}."
     )
+
+
+def poor_covariance_fault(kind: str, covariance: Floats, n_kept: int, n_samples: float) -> str:
+    """Say if whitening with a given covariance amplifies directions that it knows nothing of.
+
+    ``n_samples`` counts the independent samples behind it.
+    """
+    scales = np.sqrt(covariance.diagonal().clip(1e-300))
+    variances = np.linalg.eigvalsh(covariance / np.outer(scales, scales))[::-1][:n_kept]
+    start = f"The {kind} noise covariance is too poor to whiten with"
+    if (n_real := n_before_cliff(variances)) < n_kept and n_samples > n_kept:
+        return f"{start}: past rank {n_real} it holds only rounding. {_CURE}"
+    # Fewer samples spread the variances over a factor of 30, unless they were regularised.
+    if n_samples < 2 * n_kept and variances[-1] < 1e-3 * variances.mean():
+        return (
+            f"{start}: it rests on about {n_samples:.0f} independent samples, for {n_kept} "
+            "dimensions. Leave it out, so that it is estimated from the data, or regularise it."
+        )
+    return ""
 
 
 def _n_past_cliff(gram: Floats) -> int:
