@@ -67,9 +67,14 @@ def _add_method(parser: argparse.ArgumentParser) -> None:
     rule.add_argument(
         "--selector",
         metavar="NAME",
-        help=f"how lambda is chosen: auto, sure, spatial-cv... (default: {DEFAULT_SELECTOR})",
+        help="the method, as the pages spell it: auto, sure, 'TRAP-MUSIC[count=bic]'... "
+        f"(default: {DEFAULT_SELECTOR})",
     )
     rule.add_argument("--ratio", type=_ratio, help="fix lambda / lambda_max instead, from 0 to 1")
+    whiten = "by the covariance as given, or by the measured noise (default: the method's)"
+    parser.add_argument("--whiten", choices=("given", "measured"), help=whiten)
+    count = "how many sources a rival keeps: bic, evidence or a number"
+    parser.add_argument("--count", type=_source_count, help=count)
     parser.add_argument(
         "--seed", type=_natural, default=0, help="seed of the selector's draws (default: 0)"
     )
@@ -205,6 +210,10 @@ def _natural(text: str, least: int = 0) -> int:
 
 def _count(text: str) -> int:
     return _natural(text, least=1)
+
+
+def _source_count(text: str) -> int | str:
+    return _count(text) if text.lstrip("-").isdecimal() else text.lower()
 
 
 def _loose(text: str) -> float | str:

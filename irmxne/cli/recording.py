@@ -18,4 +18,5 @@ def method(args: Namespace) -> dict[str, Any]:
     """Return the keywords of ``localize`` that choose the method. A misspelling raises here."""
     selector = "fixed-ratio" if args.ratio else args.selector or DEFAULT_SELECTOR
     selectors.get(selector)
-    return {"selector": selector, "seed": args.seed} | ({"ratio": args.ratio} if args.ratio else {})
+    given = {name: getattr(args, name) for name in ("seed", "ratio", "whiten", "count")}
+    return {"selector": selector} | {name: one for name, one in given.items() if one is not None}

@@ -151,6 +151,19 @@ def test_one_condition_of_epochs_is_fitted_as_from_python(files, tmp_path, no_pa
     assert main(arguments(files, tmp_path / "b", **inputs)) == 1
 
 
+def test_a_method_is_spelt_as_on_the_pages_or_by_flags(files, tmp_path, no_page):
+    spelt, _ = fit(files, tmp_path / "a", "--selector", "TRAP-MUSIC[count=1,whiten=measured]")
+    flags = "--selector", "trap-music", "--count", 1, "--whiten", "measured"
+    table, record = fit(files, tmp_path / "b", *flags)
+    pd.testing.assert_frame_equal(table, spelt)
+    assert (len(table), record["options"]["whiten"]) == (1, "measured")
+
+
+def test_an_average_needs_no_covariance(files, tmp_path, no_page):
+    table, _ = fit(files, tmp_path, cov=None)
+    assert {*table["location"]} == {*simulation().truth.grid_indices}
+
+
 def test_rank_and_orientation_reach_the_problem(files, tmp_path, no_page):
     options = ("--ratio", 0.5, "--rank", "mag=60", "--picks", "mag", "--loose", 0, "--depth", 0)
     _, record = fit(files, tmp_path, *options)
@@ -251,6 +264,9 @@ def test_real_recording_on_its_own_anatomy(sample_dir, recordings, tmp_path):
         ((), {"evoked": "gone-ave.fif"}, "gone-ave.fif'; expected evoked data"),
         ((), {"forward": "sample-cov.fif"}, "expected a forward solution"),
         (("--condition", "visual"), {}, "0: 'Left Auditory'"),
+        (("--selector", "sure", "--count", 2), {}, "count"),
+        (("--bads", "MEG9999"), {}, "no channel MEG9999"),
+        (("--band", 1, 30), {}, "not continuous data"),
         (("--selector", "best"), {}, "spatial-cv"),
         (("--tmin", 50, "--tmax", 167), {}, "0.5"),
         (("--picks", "eeg"), {}, "has no eeg channel"),
