@@ -139,12 +139,16 @@ def _fieldtrip(path: Path) -> Recording:
     if len(found) != 1:
         raise ValueError(f"it holds {len(found)} FieldTrip structures. Save one alone.")
     ((name, content),) = found.items()
-    if "avg" not in content:
-        return mne.read_epochs_fieldtrip(path, None, name)
-    evoked = mne.read_evoked_fieldtrip(path, None, name, name)
-    evoked.nave = int(np.max(content.get("dof", 1)))
-    # MNE starts every average at 0 s.
-    return evoked.shift_time(content["time"][0], relative=False)
+    if "avg" in content:
+        data = mne.read_evoked_fieldtrip(path, None, name, name)
+        data.nave = int(np.max(content.get("dof", 1)))
+        # MNE starts every average at 0 s.
+        data.shift_time(content["time"][0], relative=False)
+    else:
+        data = mne.read_epochs_fieldtrip(path, None, name)
+    if not {"elec", "grad"} & {*content}:
+        data.set_channel_types(dict.fromkeys(data.ch_names, "eeg"), on_unit_change="ignore")
+    return data
 
 
 def _matlab(path: Path, variables: list[str] | None = None) -> dict[str, Any]:
