@@ -14,6 +14,7 @@ from irmxne.kernel.solver import MAX_ITER, TOL, Convex
 from irmxne.kernel.threads import run_all, serial_blas
 from irmxne.problem import Estimate, Floats, Indices, Problem, explained_variance
 
+# The values of lambda / lambda_max that a rule tries by default.
 DEFAULT_RATIOS = np.geomspace(1, 0.1, 15)
 DEFAULT_RATIOS.flags.writeable = False
 # The reweighted penalty depends on units. As in MNE, they are those where lambda_max is this.
@@ -156,6 +157,11 @@ def solve(
     max_iter : int
         Newton steps allowed for each convex problem. A solve that stops early warns with
         :class:`ConvergenceWarning`, and its estimate has ``converged=False``.
+
+    Returns
+    -------
+    Estimate
+        Shrunk by the penalty, and not debiased.
     """
     return RegularizationPath(problem, tol=tol, max_iter=max_iter).at(ratio, n_mxne_iter)
 
@@ -170,7 +176,17 @@ def solve_path(
 ) -> Iterator[Estimate]:
     """Yield :func:`solve` at each ratio in turn, with warm starts.
 
-    The default grid has 15 ratios, geometric from 1 to 0.1. Falling ratios are the fastest.
+    Parameters
+    ----------
+    problem : Problem
+    ratios : array, shape (n_ratios,), optional
+        By default 15, geometric from 1 to 0.1. Falling ratios are the fastest.
+    n_mxne_iter, tol, max_iter
+        As in :func:`solve`.
+
+    Yields
+    ------
+    Estimate
     """
     grid = checked_ratios(ratios)
     path = RegularizationPath(problem, tol=tol, max_iter=max_iter)

@@ -256,7 +256,18 @@ class Problem:
         return self.gain_cached(_kernel_gain)
 
     def gain_cached(self, function: Callable[[Problem], Table]) -> Table:
-        """Return ``function(self)``, computed once for all the problems that share this G."""
+        """Return ``function(self)``, computed once for all the problems that share this G.
+
+        Parameters
+        ----------
+        function : callable
+            Takes the problem, and depends on its gain alone.
+
+        Returns
+        -------
+        object
+            What the function returned. It is shared: do not modify it.
+        """
         tables, key = self.G.base.tables, (function, self.n_orient)  # type: ignore[union-attr]
         return tables[key] if key in tables else tables.setdefault(key, function(self))
 
@@ -343,6 +354,10 @@ class Problem:
         weights : array, shape (n_trials,)
             1 keeps a trial, -1 flips its sign and 0 leaves it out. As many of -1 as of 1
             cancel the response, and leave the recording's own noise.
+
+        Returns
+        -------
+        Problem
         """
         if self.trials is None:
             raise ValueError("The problem has no trials: pass epochs to Problem.from_mne.")
@@ -368,12 +383,31 @@ class Problem:
         )
 
     def columns(self, support: ArrayLike) -> Indices:
-        """Return the indices of the columns of G that belong to these locations."""
+        """Return the indices of the columns of G that belong to these locations.
+
+        Parameters
+        ----------
+        support : array of int, shape (n_sources,)
+
+        Returns
+        -------
+        ndarray of int, shape (n_sources * n_orient,)
+        """
         first = np.asarray(support, dtype=np.intp) * self.n_orient
         return (first[:, None] + np.arange(self.n_orient)).ravel()
 
     def predict(self, estimate: Estimate) -> Floats:
-        """Return the fitted data ``G X``, of the shape of M."""
+        """Return the fitted data ``G X``, of the shape of M.
+
+        Parameters
+        ----------
+        estimate : Estimate
+
+        Returns
+        -------
+        ndarray, shape (n_sensors, n_times)
+            In whitened units.
+        """
         return self.G[:, self.columns(estimate.support)] @ estimate.X
 
     def estimate(self, support: ArrayLike = (), X: ArrayLike | None = None) -> Estimate:
@@ -385,6 +419,10 @@ class Problem:
             Distinct locations, in any order.
         X : array, shape (n_sources * n_orient, n_times), optional
             Their rows, in the same order. By default, the least-squares fit.
+
+        Returns
+        -------
+        Estimate
         """
         support = np.asarray(support, dtype=np.intp)
         if len(np.unique(support[(support >= 0) & (support < self.n_locations)])) != len(support):
@@ -445,7 +483,16 @@ class Problem:
     def source_estimate(self, estimate: Estimate, pick_ori: str | None = None) -> Any:
         """Return the MNE source estimate, in A m, for a problem made by :meth:`from_mne`.
 
-        ``pick_ori="vector"`` keeps the three components of each source.
+        Parameters
+        ----------
+        estimate : Estimate
+        pick_ori : None or "vector"
+            "vector" keeps the three components of each source.
+
+        Returns
+        -------
+        mne.SourceEstimate
+            Or the vector, volume or mixed kind, as the source space and ``pick_ori`` call for.
         """
         return self.require_origin().source_estimate(estimate, pick_ori)
 

@@ -148,7 +148,7 @@ def _inferred(component: Any, name: str) -> Kind:
     if isinstance(choices := component.get_all_parameter_values(name), list):
         return one_of(*choices, "all")
     types = {type(default) for default in as_list(component.parameters.get(name))}
-    kinds = [flag] if types == {bool} else []
+    kinds: list[Kind] = [flag] if types == {bool} else []
     if types <= {int, float}:
         kinds = [whole(0, 2**53)] * (types == {int}) + [number(-math.inf, math.inf)]
 

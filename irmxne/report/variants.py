@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from irmxne import selectors
+from irmxne.selectors import BEST
+
+_MEASURED_BY_DEFAULT = ("auto", "null-quantile")
 
 
 class Variant(NamedTuple):
@@ -22,7 +24,8 @@ class Variant(NamedTuple):
         name, _, rest = method.removesuffix(" (oracle)").partition("[")
         options = dict(re.findall(r"(\w+)=(.*?)(?=,\w+=|\]$)", rest))
         name = options.pop("rule", name) if name == "Selector" else name
-        whiten = options.setdefault("whiten", "measured" if name.lower() == "auto" else "given")
+        default = "measured" if name.lower() in _MEASURED_BY_DEFAULT else "given"
+        whiten = options.setdefault("whiten", default)
         others = ",".join(f"{k}={v}" for k, v in options.items() if k not in ("whiten", "count"))
         plain = f"{name}[{others}]" if others else name
         return cls(name, whiten, options.get("count", ""), plain, options)
@@ -51,6 +54,3 @@ def at_best(methods: Iterable[str]) -> set[str]:
         least = min(differences.values(), default=None)
         kept |= {method for method in variants if differences.get(method) == least}
     return kept
-
-
-BEST = getattr(selectors, "BEST", {})

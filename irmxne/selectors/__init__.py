@@ -43,13 +43,29 @@ BEST: dict[str, dict[str, Any]] = {
 
 
 def names() -> list[str]:
-    """Return the names of all selectors; :func:`select` takes those of the rivals too."""
+    """Return the names of all selectors; :func:`select` takes those of the rivals too.
+
+    Returns
+    -------
+    list of str
+    """
     files = (module.name for module in pkgutil.iter_modules(__path__))
     return sorted(file.replace("_", "-") for file in files if not file.startswith("_"))
 
 
 def get(name: str) -> Selector:
-    """Return the generator function of the selector or the rival with this name."""
+    """Return the generator function of the selector or the rival with this name.
+
+    Parameters
+    ----------
+    name : str
+        As for :func:`irmxne.select`; options in brackets are not applied.
+
+    Returns
+    -------
+    callable
+        ``select(problem, *, seed=0, ...)``, which yields its best Selection so far.
+    """
     name = parse(name)[0]
     package = rivals.__name__ if name in rivals.NAMES else __name__
     return import_module(f"{package}.{name.replace('-', '_')}").select

@@ -6,7 +6,7 @@ from irmxne.simulation.recording import simulate
 from irmxne.simulation.scenarios import SCENARIOS, Scenario
 from irmxne.simulation.values import Simulation, Truth
 
-# Raise it whenever a seed would give another draw, of a scenario or in real noise.
+# The version of the simulator. It rises whenever a seed would give another draw.
 VERSION = 1
 
 __all__ = [

@@ -164,6 +164,7 @@ _PAPER = Scenario(
     covariance_trials=None,
 )
 
+# The named scenarios of `irmxne.simulate`, each a Scenario.
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {
         "paper": _PAPER,
