@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from irmxne.adequacy import FitWarning
     from irmxne.localization import Sources, localize, read_sources
+    from irmxne.localization.group.result import Group, read_group
+    from irmxne.localization.group.run import localize_group
     from irmxne.meeg.compat.drop_in import mixed_norm
     from irmxne.path import ConvergenceWarning, solve, solve_path
     from irmxne.problem import Estimate, Problem, Selection
@@ -21,11 +23,14 @@ _HOMES = {
     "ConvergenceWarning": "path",
     "Estimate": "problem",
     "FitWarning": "adequacy",
+    "Group": "localization.group.result",
     "Problem": "problem",
     "Selection": "problem",
     "Sources": "localization",
     "localize": "localization",
+    "localize_group": "localization.group.run",
     "mixed_norm": "meeg.compat.drop_in",
+    "read_group": "localization.group.result",
     "read_sources": "localization",
     "select": "selectors",
     "simulate": "simulation",

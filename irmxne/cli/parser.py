@@ -43,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, add_arguments in (
         ("fit", "Localise the sources of one recording.", _add_fit),
+        ("group", "Find the sources that subjects share, and measure each condition.", _add_group),
         ("bench", "Compare the ways to choose lambda, and leave a dashboard.", _add_bench),
         ("join", "Run your method on the leaderboard's draws, and rank it.", _add_join),
         ("report", "Make tables and figures from benchmark results.", _add_report),
@@ -59,6 +60,19 @@ def build_parser() -> argparse.ArgumentParser:
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=_path, metavar="DIR", help="where the outputs go")
     _add_recording(parser, required=True)
+    _add_method(parser)
+
+
+def _add_group(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    study = "a folder of mne-bids-pipeline or of recordings, or each subject's files"
+    add("study", type=_path, nargs="+", metavar="STUDY", help=study)
+    add("folder", type=_path, metavar="DIR", help="where the outputs go")
+    named = "a condition to use, or an event of continuous data; repeat it (default: all)"
+    add("--condition", "--event", dest="conditions", action="append", metavar="NAME", help=named)
+    add("--task", help="the task, if the study has several")
+    add("-j", "--jobs", type=_count, metavar="N", help="subjects fitted at once (default: 1)")
+    _add_analysis(parser, add)
     _add_method(parser)
 
 
@@ -146,15 +160,19 @@ def _add_recording(parser: argparse.ArgumentParser, required: bool) -> None:
     add("--cov", help="one trial's noise covariance (-cov.fif); optional with a baseline", **file)
     add("--condition", help="name, or index from 0, if the file holds several")
     add("--event", dest="condition", metavar="NAME", help="the event to cut continuous data around")
+    add("--bads", nargs="+", action=_Names, metavar="CHANNEL", help="channels to leave out")
+    add("--ica", help="the ICA that cleaned the data (-ica.fif), to clean the gain alike", **file)
+    _add_analysis(parser, add)
+
+
+def _add_analysis(parser: argparse.ArgumentParser, add: Any) -> None:
     span: dict[str, Any] = {"nargs": 2, "metavar": ("START", "END")}
     add("--epoch", type=_number, help="limits of those epochs, in s (default: -0.2 0.8)", **span)
     band = "filter continuous data to this band, in Hz; none leaves an edge open"
     add("--band", type=_edge, nargs=2, metavar=("LOW", "HIGH"), help=band)
-    add("--bads", nargs="+", action=_Names, metavar="CHANNEL", help="channels to leave out")
     add("--baseline", type=_edge, help="times of noise alone, in s (default: none 0)", **span)
     add("--no-baseline", dest="baseline", action="store_const", help="no time is noise alone")
     add("--montage", type=_montage, help="electrode positions: a file, or a cap as biosemi64")
-    add("--ica", help="the ICA that cleaned the data (-ica.fif), to clean the gain alike", **file)
     add("--picks", choices=("meg", "mag", "grad", "eeg"), help="use these sensors only")
     add("--tmin", type=_number, metavar="SECONDS", help="start of the window (default: the data's)")
     add("--tmax", type=_number, metavar="SECONDS", help="end of the window (default: the data's)")

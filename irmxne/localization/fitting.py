@@ -1,5 +1,6 @@
 """Localise a recording: prepare it, select the sources, and put them in physical units."""
 
+import inspect
 import json
 import logging
 import math
@@ -82,11 +83,12 @@ def localize(
         By default, that of a template head, fitted to the electrodes (their positions or their
         10-05 names) or to the MEG's digitised points. EEG may then have any reference.
     noise_cov : mne.Covariance, optional
-        The noise covariance of one trial. With epochs, that of their baselines by default.
+        The noise covariance of one trial. By default, it is estimated from the trials, or from the
+        baseline of an average.
     tmin, tmax : float, optional
         The window to fit, in seconds; all of the data by default.
     selector : str or function
-        As in :func:`irmxne.select`.
+        Any method of :func:`irmxne.select`, by name or as the pages spell it.
     baseline : (start, end) or None
         The times that hold noise alone, in seconds.
     ica : mne.preprocessing.ICA, optional
@@ -94,13 +96,14 @@ def localize(
     montage : path, str or mne.channels.DigMontage, optional
         The electrodes' positions for the template head: a file, or the name of a standard cap.
     subjects_dir : path, optional
-        FreeSurfer's subjects folder, for MNI coordinates and for MRI slices in the report.
+        FreeSurfer's subjects folder, for MNI coordinates, the subject's own names of regions, and
+        MRI slices in the report.
     loose, depth, rank
         As in :meth:`irmxne.Problem.from_mne`. On the template, ``loose="auto"`` is 1.
     seed : int
         The seed of the selector's random draws.
     **options
-        The selector's own, such as ``ratio`` for ``"fixed-ratio"``.
+        The method's own, such as ``whiten``, ``count``, or ``ratio`` for ``"fixed-ratio"``.
 
     Returns
     -------
@@ -140,15 +143,19 @@ def fit(
     subjects_dir: str | os.PathLike[str] | None,
     settings: dict[str, Any],
     options: dict[str, Any],
+    rule: Any = None,
 ) -> Fit:
-    """Prepare with these settings of :func:`localize`, select with these options, and name."""
+    """Prepare with these settings of :func:`localize`, select with these options, and name.
+
+    ``rule`` is a quicker function that gives the same sources as the selector.
+    """
     name, method = method_of(selector, options)
     problem = make_problem(data, forward, noise_cov, **settings)
     origin, folder = problem.require_origin(), absolute(subjects_dir) if subjects_dir else None
     mri = read_mri(folder, origin.forward) if folder else None
     sizes = problem.n_locations, *problem.M.shape, name
     logger.info("Fitting %d locations to %d whitened sensors and %d samples, with %s", *sizes)
-    selection = selectors.select(problem, selector, seed, **options)
+    selection = selectors.select(problem, rule or selector, seed, **(method if rule else options))
     for text in eye_notes(problem, selection.estimate):
         warnings.warn(text, RuntimeWarning, stacklevel=1)
     given: dict[str, Any] = dict.fromkeys(("ratio", "condition", "picks"))
@@ -164,6 +171,8 @@ def fit(
     record = _record(problem, selection, given, template=forward is None)
     estimated = "baseline" if origin.epochs is None else "trials"
     record["data"]["covariance"] = estimated if noise_cov is None else "given"
+    if method.get("whiten") == "measured":
+        record["data"]["noise"] = problem.noise.source
 
     support, frames = selection.estimate.support, Frames.of(origin.forward)
     table = pd.DataFrame(np.asarray(problem.positions_mm)[support], columns=XYZ)
@@ -183,10 +192,14 @@ def fit(
 
 
 def method_of(selector: Any, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Return a method's name and options. A misspelt one must not wait for the forward model."""
-    if isinstance(selector, str):
-        selectors.get(selector)
-    return getattr(selector, "__name__", str(selector)), options
+    """Return a method's name and all its options. A misspelt name raises at once."""
+    if callable(selector):
+        return getattr(selector, "__name__", str(selector)), options
+    name, spelt = selectors.parse(selector)
+    keys = inspect.signature(selectors.get(name)).parameters.values()
+    defaults = {key.name: key.default for key in keys if isinstance(key.default, str | int | float)}
+    defaults.pop("seed", None)
+    return name, defaults | spelt | options
 
 
 def _sources(fitted: Fit) -> Sources:

@@ -97,6 +97,26 @@ def test_a_doubled_source_is_doubled_and_the_other_is_not(selector):
     assert_allclose(np.vecdot(loud[rows], shapes) / np.vecdot(soft[rows], shapes), [2, 1], 0.15)
 
 
+@pytest.mark.parametrize(
+    ("spelling", "name", "options"),
+    [
+        ("TRAP-MUSIC[count=2]", "trap-music", {"count": 2}),
+        ("SURE[whiten=measured]", "sure", {"whiten": "measured"}),
+        ("null-quantile", "null-quantile", {}),
+    ],
+)
+def test_any_method_runs_as_in_select_on_an_average_alone(spelling, name, options):
+    evoked, forward = two_conditions().average(), simulation().forward
+    sources = irmxne.localize(evoked, forward, selector=spelling, **WINDOW)
+    problem = irmxne.Problem.from_mne(evoked, forward, **WINDOW)
+    expected = irmxne.select(problem, name, **options).estimate.support
+    assert sorted(sources.to_data_frame()["location"]) == list(expected) != []
+    assert sources.record["options"].items() >= {"selector": name, **options}.items()
+    assert "estimated from the baseline" in sources.describe()
+    again = sources.apply(evoked)[:, in_window(sources, evoked)]
+    assert_allclose(again, sources.time_courses, atol=2e-3 * np.abs(again).max())
+
+
 def test_trials_and_their_intervals(sources):
     epochs = two_conditions()["loud"]
     trials = sources.apply(epochs)

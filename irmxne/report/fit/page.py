@@ -151,9 +151,9 @@ def pictures(
     )
     if findings.record["data"]["template"]:
         caption = "The nose must be in front, or the sources are wrong."
-        if "eeg" in origin.info:
+        if "eeg" in origin.evoked:
             caption += " Electrodes (red) are moved onto the scalp; a note says how far."
-        if "meg" in origin.info:
+        if "meg" in origin.evoked:
             caption += " Sensors (blue) must surround the head, and its points (black) lie on it."
         figure = anatomy.scalp_figure(origin.info, origin.forward)
         yield draw("Sensors on the template", figure, caption)

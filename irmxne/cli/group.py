@@ -1,0 +1,35 @@
+"""``irmxne group``: call :func:`irmxne.localize_group`, and save what it found."""
+
+import logging
+import shutil
+import sys
+from argparse import Namespace
+
+from irmxne.cli.parser import PREPARATION
+from irmxne.cli.recording import method
+from irmxne.localization.group.result import OUTPUTS, PAGE
+from irmxne.localization.group.run import localize_group
+from irmxne.storage import check_folder
+
+logger = logging.getLogger(__name__)
+
+_OPTIONS = ("conditions", "task", "picks", "epoch", "band", "baseline", "montage", "subjects_dir")
+
+
+def run(args: Namespace) -> None:
+    """Fit the subjects that an earlier run has not, then write all the outputs or none."""
+    check_folder(args.folder, OUTPUTS, args.overwrite)
+    options = method(args) | {name: getattr(args, name) for name in (*PREPARATION, *_OPTIONS)}
+    work = args.folder / ".subjects"
+    # The progress bar stands for each subject's steps. The console restores the level.
+    logging.getLogger("irmxne").setLevel(logging.WARNING)
+    logger.setLevel(logging.INFO)
+    group = localize_group(args.study, **options, n_jobs=args.jobs, work_dir=work)
+    group.save(args.folder, overwrite=args.overwrite)
+    for name, cause in group.record["failures"].items():
+        logger.warning("%s failed: %s", name, cause)
+    # After a failure the others' fits stay, so that a mended subject is all that is fitted again.
+    if not group.record["failures"]:
+        shutil.rmtree(work)
+    sys.stdout.write(repr(group).partition("\nWarning: ")[0] + "\n")
+    logger.info("Done: %s", args.folder / PAGE)

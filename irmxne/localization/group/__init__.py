@@ -1,0 +1,1 @@
+"""The sources that a group's subjects share, and their table. docs/group.md has the method."""

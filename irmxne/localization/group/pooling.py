@@ -1,0 +1,130 @@
+"""Find the sources that subjects share, and measure them in each subject and condition.
+
+``subjects`` yields them one at a time, again on each call, so that none stays in memory.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.spatial.distance import cdist
+
+from irmxne.localization.fitting import MNI
+from irmxne.localization.group.subject import ANATOMY_MM, Subject, blur, nodes_mm
+from irmxne.problem import Floats, Indices
+
+Subjects = Callable[[], Iterator[Subject]]
+
+# For each of two tests, which makes 5% in all.
+LEVEL = 0.025
+# Noise models err alike in all subjects, which correlates their maps: see docs/validation/group.md.
+SHARED_ERROR = 0.1
+N_NULL = 499
+MAX_SOURCES = 10
+
+
+def shared_places(subjects: Subjects, times: Floats, seed: int) -> tuple[Floats, list[float]]:
+    """Add the group's sources while they pass a test over the whole cortex.
+
+    Returns their MNI coordinates, (n_sources, 3), and the p-value of each given those before it.
+    """
+    places, p_values, rng = np.empty((0, 3)), [], np.random.default_rng(seed)
+    while len(places) < MAX_SOURCES:
+        # The first row is the cohort's, and the others are those of cohorts that share nothing.
+        sums = np.zeros((1 + N_NULL, len(nodes_mm())), np.float32)
+        n_subjects = 0
+        for subject in subjects():
+            n_subjects += 1
+            densities = subject.density(np.vstack([subject.powers(places), subject.null]))
+            densities = densities[np.r_[0, rng.integers(1, len(densities), N_NULL)]]
+            own = subject.sources[MNI].to_numpy()[subject.match(places)[1]]
+            for node in cdist(own, nodes_mm()).argmin(axis=1):
+                densities += blur().T[np.r_[node, rng.integers(len(nodes_mm()), size=N_NULL)]]
+            sums += np.log(densities)
+        sums[:, (cdist(places, nodes_mm()) < 2 * ANATOMY_MM).any(axis=0)] = -np.inf
+        more = np.vstack([places, nodes_mm()[sums[0].argmax()]])
+        heights = sums.max(axis=1) - sums[1:, np.isfinite(sums[0])].mean()
+        # Kish's design effect: with it, the error of the noise models makes no source.
+        widening = np.sqrt(1 + (n_subjects - 1) * SHARED_ERROR)
+        p_value = _p_value(np.r_[heights[0], widening * heights[1:]])
+        if _p_value(heights) <= LEVEL < p_value:
+            # A weaker agreement may be that error, but noise has no common polarity.
+            last = [_unit(_moments(one, more, times)[1][-1], None).ravel() for one in subjects()]
+            signs = np.vstack([np.ones(n_subjects), rng.choice([-1, 1], (N_NULL, n_subjects))])
+            p_value = max(_p_value(heights), _p_value(np.linalg.norm(signs @ last, axis=1)))
+        if p_value > LEVEL:
+            break
+        places = more
+        p_values.append(p_value)
+    # The nodes are coarse: the subjects that show a source say more exactly where it is.
+    return np.mean([subject.places(places) for subject in subjects()], axis=0), p_values
+
+
+def common_times(subjects: Subjects) -> Floats:
+    """Return the first subject's samples that lie in everybody's window, give or take one."""
+    spans = [subject.times for subject in subjects()]
+    slack = np.ptp(spans[0]) / max(len(spans[0]) - 1, 1)
+    start, stop = max(span[0] for span in spans) - slack, min(span[-1] for span in spans) + slack
+    if not len(times := spans[0][(spans[0] >= start) & (spans[0] <= stop)]):
+        raise ValueError("The subjects' data share no time: give tmin and tmax.")
+    return times
+
+
+def signed_courses(
+    subjects: Subjects, places_mm: Floats, times: Floats
+) -> tuple[list[Floats], Indices]:
+    """Measure the sources with signs that agree, and find their peaks in the pooled conditions.
+
+    Returns each subject's moments in nAm, of shape (n_conditions, n_sources, n_times), and the
+    sample of each peak, (n_subjects + 1, n_sources), with the group's last.
+    """
+    # The group's direction is that of its mean moment, to which no subject adds more than another.
+    mean = sum(_unit(_moments(subject, places_mm, times)[1], (1, 2)) for subject in subjects())
+    directions, shapes = _leading(mean)
+    courses, pooled, is_found = [], [], []
+    for subject in subjects():
+        each, both = _moments(subject, places_mm, times, directions)
+        axes = _leading(both)[0]
+        axes *= _sign(np.vecdot(axes, directions))[:, None]
+        courses.append(np.einsum("sk,cskt->cst", axes, each))
+        pooled.append(np.einsum("sk,skt->st", axes, both))
+        is_found.append(subject.match(places_mm)[0] >= 0)
+    # Folds turn a subject's own orientation any way, so its time course decides its sign. Where
+    # that course may be noise alone, it must not: the amplitude would be positive by construction.
+    own = _unit(np.array(pooled), 2) * np.array(is_found)[..., None]
+    typical = _leading(np.vstack([own, [shapes]]).swapaxes(0, 1))[1]
+    signs = _sign(np.vecdot(own, typical * _sign(np.vecdot(typical, shapes))[:, None]))[..., None]
+    mean = np.mean(signs * pooled, axis=0)
+    polarity = _sign(np.take_along_axis(mean, np.abs(mean).argmax(axis=1)[:, None], 1))
+    signs, mean = signs * polarity, mean * polarity
+    in_peak = np.where(mean >= mean.max(axis=1, keepdims=True) / 2, signs * pooled, -np.inf)
+    peaks = np.where(is_found, in_peak.argmax(axis=2), mean.argmax(axis=1))
+    return [*map(np.multiply, signs, courses)], np.vstack([peaks, mean.argmax(axis=1)])
+
+
+def _moments(
+    subject: Subject, places_mm: Floats, times: Floats, directions: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return the moments of each condition at these times, and those of the conditions pooled."""
+    own = subject.moments(places_mm, directions)
+    each = make_interp_spline(subject.times, own, min(own.shape[-1] - 1, 1), axis=-1)(times)
+    return each, np.average(each, axis=0, weights=[*subject.trials.values()])
+
+
+def _p_value(statistics: Floats) -> float:
+    """The first is observed, and the others are chance's."""
+    return float(np.mean(statistics >= statistics[0] - 1e-9))
+
+
+def _leading(matrices: Any) -> tuple[Floats, Floats]:
+    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    return left[..., 0], right[..., 0, :]
+
+
+def _unit(values: Floats, axes: Any) -> Floats:
+    return values / (np.linalg.norm(values, axis=axes, keepdims=True) + 1e-30)
+
+
+def _sign(values: Floats) -> Floats:
+    return np.where(values < 0, -1.0, 1.0)

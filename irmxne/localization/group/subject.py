@@ -1,0 +1,222 @@
+"""One subject's fit, reduced to what the group needs of it."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from mne.transforms import apply_trans
+from scipy.linalg import orth
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from irmxne.dipoles.scan import Grid
+from irmxne.heads import fsaverage
+from irmxne.heads.mni import estimated_mni
+from irmxne.localization.fitting import ESTIMATED_NOTE, MNI, Fit, fit, kept_warnings
+from irmxne.localization.group import members
+from irmxne.meeg.frames import Frames
+from irmxne.noise.fields import orthonormaliser, product
+from irmxne.problem import Floats, Indices, Problem
+from irmxne.recordings.notes import trial_note
+
+# How far one source lies from subject to subject in MNI space: a standard deviation on each axis.
+ANATOMY_MM = 10.0
+_N_NODES = 1500
+_N_DRAWS = 24
+# A head model misses about this share of a source's energy, in much the same way in everybody.
+_MODEL_ERROR = 0.03
+# A weaker orientation than this share of a place's strongest is not seen, as MEG's radial one.
+_SEEN = 0.2
+
+
+@cache
+def nodes_mm() -> Floats:
+    """Return the places of the template's cortex at which the subjects are compared."""
+    return 1e3 * fsaverage.cortex().positions[fsaverage.grid_vertices(_N_NODES)]
+
+
+@cache
+def blur() -> np.ndarray:
+    """Return, in each row, where a subject may have the source that the group has at a node."""
+    kernel = np.exp(-cdist(nodes_mm(), nodes_mm(), "sqeuclidean") / (2 * ANATOMY_MM**2))
+    # Without the far tails: products with denormal numbers are slow.
+    return (kernel * (kernel > 1e-9) / kernel.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Subject:
+    """A fit in the white space of its noise model, on the locations nearest to the nodes.
+
+    Attributes
+    ----------
+    record : dict
+        As in ``fit.json``.
+    sources : DataFrame
+        The subject's own sources, with their names and MNI coordinates.
+    own : ndarray of int, shape (n_sources,)
+        Their locations. Like ``of_nodes``, of shape (n_nodes,), it indexes ``fields``.
+    orientations : ndarray, shape (n_sources, n_orient)
+    fields, axes : ndarray, shapes (n_locations, n_orient, n_rows) and (n_locations, n_orient, 3)
+        The field of 1 nAm along each axis, and that axis in the head frame.
+    trials : dict
+        The number of trials in each condition.
+    data : ndarray, shape (n_conditions, n_rows, n_times)
+        Whitened across the sensors, at ``times``.
+    residual : ndarray, shape (n_rows, n_components)
+        The pooled data, whitened in time too, where their model's error is under the noise.
+    null : ndarray, shape (n_draws, n_locations)
+        The power of one dipole in draws of noise alone.
+    """
+
+    record: dict[str, Any]
+    sources: pd.DataFrame
+    own: Indices
+    orientations: Floats
+    of_nodes: Indices
+    fields: np.ndarray
+    axes: Floats
+    trials: dict[str, int]
+    times: Floats
+    data: Floats
+    residual: Floats
+    null: np.ndarray
+
+    def match(self, places_mm: Floats) -> tuple[Indices, Indices]:
+        """Return the own source at each of the group's places or -1, and those apart from all."""
+        distances = cdist(places_mm, self.sources[MNI])
+        reach = np.hypot(2.5 * ANATOMY_MM, np.asarray(self.sources.get("radius_mm", 0.0)))
+        costs = np.minimum(distances / reach, 1) ** 2
+        rows, columns = linear_sum_assignment(costs)
+        matched = np.full(len(places_mm), -1)
+        matched[rows] = np.where(costs[rows, columns] < 1, columns, -1)
+        # A second source right beside the group's place is a part of it.
+        is_apart = (distances > 2 * ANATOMY_MM).all(axis=0)
+        return matched, np.setdiff1d(np.flatnonzero(is_apart), matched)
+
+    def places(self, places_mm: Floats) -> Floats:
+        """Return where each of the group's sources is: its own place, or else the group's."""
+        matched = self.match(places_mm)[0]
+        both = np.vstack([places_mm, self.sources[MNI]])
+        return both[np.where(matched < 0, np.arange(len(matched)), len(matched) + matched)]
+
+    def powers(self, places_mm: Floats) -> Floats:
+        """Return the power of one more dipole at each location, given own and group's sources."""
+        missing = self._nearest(places_mm[self.match(places_mm)[0] < 0])
+        own = np.einsum("so,son->sn", self.orientations, self.fields[self.own])
+        known = np.vstack([own, *self.fields[missing]]).T
+        known = orth(known.astype(float)) if known.size else known
+        return _grid(self.fields).powers(self.residual, known, slice(None))[0][:, 0]
+
+    def density(self, powers: Floats) -> np.ndarray:
+        """Turn rows of powers into distributions over the nodes for the place of a source.
+
+        Only ranks count, so that neither a loud subject nor a misjudged noise level makes a source.
+        """
+        ranks = rankdata(powers / (self.null.mean(axis=0) + 1e-30), axis=-1)[:, self.of_nodes]
+        weights = np.exp(ndtri((ranks - 0.5) / powers.shape[1])).astype(np.float32)
+        return weights / weights.sum(axis=-1, keepdims=True) @ blur().T
+
+    def moments(self, places_mm: Floats, directions: Floats | None = None) -> Floats:
+        """Fit the group's sources by least squares, beside the subject's other sources.
+
+        One that the subject shows has its own place and orientation. Another has the group's
+        place, and its direction if given. Returns nAm, as (n_conditions, n_places, 3, n_times).
+        """
+        matched, apart = self.match(places_mm)
+        dipoles = [(-1, self.own[source], self.orientations[source]) for source in apart]
+        for place, (source, near) in enumerate(zip(matched, self._nearest(places_mm), strict=True)):
+            if source >= 0:
+                dipoles.append((place, self.own[source], self.orientations[source]))
+            elif directions is None or self.axes.shape[1] == 1:
+                dipoles += [(place, near, axis) for axis in orth(self.fields[near], _SEEN).T]
+            else:
+                dipoles.append((place, near, self.axes[near] @ directions[place]))
+        fields = [axis @ self.fields[at] for _, at, axis in dipoles]
+        unmix = np.linalg.pinv(np.reshape(fields, (-1, self.data.shape[1])).astype(float).T)
+        moments = np.zeros((len(self.data), len(places_mm), 3, len(self.times)))
+        for (place, at, axis), weights in zip(dipoles, unmix, strict=True):
+            if place >= 0:
+                moments[:, place] += (axis @ self.axes[at])[:, None] * (weights @ self.data)[
+                    :, None
+                ]
+        return moments
+
+    def _nearest(self, places_mm: Floats) -> Indices:
+        return self.of_nodes[cdist(places_mm, nodes_mm()).argmin(axis=1)]
+
+
+def fit_subject(items: list[Any], asked: dict[str, Any]) -> Subject | str:
+    """Read and fit a subject's pooled conditions; return the cause if that fails."""
+    try:
+        with warnings.catch_warnings(action="ignore"), kept_warnings() as warned:
+            conditions, own = members.read(items, **asked["reading"])
+            forward, noise_cov = (own.pop(name, None) for name in ("forward", "noise_cov"))
+            # The study's files fill in what the user left open.
+            settings = asked["settings"] | {k: asked["settings"][k] or own[k] for k in own}
+            data = members.pooled([*conditions.values()])
+            fitted = fit(data, forward, noise_cov, settings=settings, **asked["method"])
+            subject = _reduced(fitted, conditions)
+    except Exception as error:
+        is_ours = isinstance(error, ValueError | OSError)
+        return str(error) if is_ours else f"{type(error).__name__}: {error}"
+    subject.record["warnings"] += warned
+    return subject
+
+
+def _reduced(fitted: Fit, conditions: dict[str, Any]) -> Subject:
+    problem, selection, mri, sources, record = fitted
+    origin, noise, support = problem.require_origin(), problem.noise, selection.estimate.support
+    if (to_mni := mri.to_mni if mri else Frames.of(origin.forward).mri_to_mni) is None:
+        warnings.warn(ESTIMATED_NOTE, RuntimeWarning, stacklevel=1)
+        places_mm = estimated_mni(origin.forward)
+    else:
+        places_mm = apply_trans(to_mni, problem.positions_mm)
+    sources[MNI] = places_mm[support]
+    nearest = KDTree(places_mm).query(nodes_mm())[1]
+    kept, rows = np.unique(np.concatenate([support, nearest]), return_inverse=True)
+    per_nam = 1e-9 * problem._fields[kept] / origin.weights[kept, :, None]
+    fields = product(per_nam.astype(np.float32), noise.space.T)
+    currents = origin.axes[support] @ origin.moments(selection.estimate)
+    orientations = np.linalg.svd(currents @ noise.time, full_matrices=False)[0][..., 0]
+
+    # Along the fitted time courses, what is left is the head model's error: noise replaces it.
+    fit_in_time = noise.space @ problem.predict(selection.estimate) @ noise.time
+    energies, courses = np.linalg.eigh(fit_in_time.T @ fit_in_time)
+    trust = 1 / (1 + _MODEL_ERROR * np.maximum(energies, 0))
+    residual = problem.whitened().M @ courses * trust**0.5
+    residual += noise.draws[-1] * (1 - trust) ** 0.5
+    bases = orthonormaliser(fields.astype(float)).astype(np.float32) @ fields
+    overlaps = (product(bases, draw) for draw in noise.draws[:_N_DRAWS])
+    null = np.array([np.linalg.eigvalsh(each @ each.mT)[:, -1] for each in overlaps])
+
+    record["data"]["noise"] = noise.source
+    if origin.epochs is not None:
+        # The pool's own log counts each dropped trial once for each condition.
+        record["notes"].remove(trial_note(origin.epochs))
+        record["notes"] += [f"{name}: {trial_note(one)}" for name, one in conditions.items()]
+    averages = [members.averaged(data) for data in conditions.values()]
+    return Subject(
+        record,
+        sources,
+        rows[: len(support)],
+        orientations,
+        rows[len(support) :],
+        fields,
+        origin.axes[kept],
+        {name: int(one.nave) for name, one in zip(conditions, averages, strict=True)},
+        origin.times,
+        np.array([noise.space @ origin.whiten(one) for one in averages]),
+        residual,
+        null,
+    )
+
+
+def _grid(fields: np.ndarray) -> Grid:
+    gain = fields.reshape(-1, fields.shape[2]).T
+    return Grid(Problem(gain, gain[:, :1], fields.shape[1]))
