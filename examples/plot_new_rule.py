@@ -25,30 +25,30 @@ def select(problem):
 
 
 # %%
-# Try it beside the paper's SURE, on a simulated response of both auditory cortices.
+# Try it on a simulated response of both auditory cortices. The rule trusts the level of the
+# noise, so compare the covariance as given with the noise measured from the trials.
 
 drawn = irmxne.simulate("auditory-55", n_locations=2000)
 problem = irmxne.Problem.from_mne(
-    drawn.evoked, drawn.forward, drawn.noise_cov, drawn.tmin, drawn.tmax, loose=1.0
+    drawn.epochs, drawn.forward, drawn.noise_cov, drawn.tmin, drawn.tmax, loose=1.0
 )
-selections = {"Discrepancy": irmxne.select(problem, select), "SURE": irmxne.select(problem, "sure")}
 
 figure, axes = plt.subplots(1, 2, figsize=(8, 3), layout="constrained")
-for ax, (name, selection) in zip(axes, selections.items(), strict=True):
+for ax, whiten in zip(axes, ("given", "measured"), strict=True):
+    selection = irmxne.select(problem, select, whiten=whiten)
     found_mm = problem.positions_mm[selection.estimate.support]
     nearest_mm = cdist(drawn.truth.positions_mm, found_mm).min(axis=1, initial=np.inf)
-    print(
-        f"{name}: {len(found_mm)} sources; the nearest are {nearest_mm.round()} mm from the truth"
-    )
+    print(f"{whiten}: {len(found_mm)} sources, the nearest {nearest_mm.round()} mm from the truth")
     ax.plot(selection.ratios, selection.criterion, "o-", color="0.3")
     ax.axvline(selection.ratio, color="C3", label=f"chosen: {selection.ratio:.2f}")
-    ax.set(title=name, xlabel="λ / λmax", ylabel="Criterion")
+    ax.set(title=f"whiten={whiten}", xlabel="λ / λmax", ylabel="Criterion")
     ax.legend()
 plt.show()
 
 # %%
-# One draw ranks nothing. Save ``select`` and its imports as ``discrepancy.py``, and run it on the
-# leaderboard's draws:
+# The error of the head model stays in the residual too, so this rule tends to keep too many
+# sources. But one draw ranks nothing. Save ``select`` and its imports as ``discrepancy.py``, and
+# run it on the leaderboard's draws:
 #
 # .. code-block:: sh
 #

@@ -53,7 +53,7 @@ def terms(results: Results) -> dict[str, str]:
 
 
 def _finding(runs: pd.DataFrame) -> tuple[str, str]:
-    """Say who leads; then who cannot be told from it, and where a contributor stands."""
+    """Say who leads and who cannot be told from it; then where a contributor stands."""
     parts = {m: part for m, part in by_method(runs).items() if not part["oracle"].any()}
     # A method that lacks some scenarios may have had only the easy ones.
     first = max(parts, key=lambda method: parts[method]["group"].nunique())
@@ -64,10 +64,11 @@ def _finding(runs: pd.DataFrame) -> tuple[str, str]:
     if not others:
         return f"{first}, the only method ranked, has an F1 of {f1} {place}.", ""
     lead, limits = dict(zip(others, behind.texts(), strict=True)), ""
-    margin = next((f", ahead of {m} by {lead[m]}" for m in others if lead[m]), "")
     cells = zip(others, behind.cells, strict=True)
-    if level := [m for m, gap in cells if not (gap.low > 0 or gap.high < 0)]:
-        limits = f" There are too few draws {place} to tell {first} from {listed(level, 'or')}."
+    level = [m for m, gap in cells if not (gap.low > 0 or gap.high < 0)]
+    margin = next((f", ahead of {m} by {lead[m]}" for m in others if lead[m]), "")
+    if level:
+        margin += f", but there are too few draws to tell it from {listed(level, 'or')}"
     for method in (method for method in others if parts[method]["own"].any()):
         rank = f"{others.index(method) + 2} of {len(parts)}"
         limits += f" Your method, {method}, ranks {rank} {place}, behind by {lead[method]}."
