@@ -3,6 +3,7 @@
     python -m studies.group effect|null|weak [--cohorts 20] [--pool 160] [--sensors eeg] [--epochs]
     python -m studies.group memory
     python -m studies.group n400|speed FOLDER
+    python -m studies.group noise FOLDER RESTING_EEG
 
 FOLDER holds the 26 files ``sub-*-ave.fif`` that docs/validation/group.md names.
 """
@@ -18,6 +19,7 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -36,7 +38,7 @@ DIRECTIONS = np.array([[0.0, 0.4, 0.9], [0.0, 1.0, 0.0]])
 LATENCIES = np.array([0.095, 0.12])
 SCATTER_MM, N_TRIALS, N_LOCATIONS = 4.0, 30, 1000
 STRONG_NAM = {"eeg": 80.0, "mag": 40.0}
-WEAK_NAM = {"eeg": 14.0, "mag": 7.0}
+WEAK_NAM = {"eeg": 17.0, "mag": 8.0}
 
 
 def response(
@@ -135,6 +137,23 @@ def real(folder: Path, n_cohorts: int, seed: int) -> Iterator[dict]:
         yield scores(irmxne.localize_group(subjects, tmin=0.3, tmax=0.5), PLACES_MM)
 
 
+def real_noise(folder: Path, rest: Path, scratch: Path, seed: int) -> Iterator[dict]:
+    """Run cohorts of real noise, and measure how alike their subjects' maps are."""
+    pairs = map(mne.read_evokeds, sorted(folder.glob("sub-*-ave.fif")))
+    # The conditions do not differ yet in this window.
+    differences = [mne.combine_evoked(pair, [0.5, -0.5]) for pair in pairs]
+    raw, rng = mne.io.read_raw(rest, preload=True).filter(0.5, 30), np.random.default_rng(seed)
+    onsets = [np.sort(rng.choice(raw.n_times - 500, 25, replace=False)) + 200 for _ in range(32)]
+    resting = [mne.Epochs(raw, np.c_[at, 0 * at, 0 * at + 1]).average() for at in onsets]
+    for name, averages in (("differences", differences), ("rest", resting)):
+        subjects = dict(enumerate(averages))
+        group = irmxne.localize_group(subjects, tmin=0.02, tmax=0.22, work_dir=scratch / name)
+        fits = map(joblib.load, (scratch / name).iterdir())
+        maps = np.log([fit.density(fit.powers(PLACES_MM[:0])[None])[0] for fit in fits])
+        correlation = np.corrcoef(maps)[np.triu_indices(len(maps), 1)].mean()
+        yield {"subjects": len(maps), "sources": len(group), "correlation": correlation}
+
+
 def usage(*arguments: object) -> tuple[float, float]:
     """Run a command of ours; return its CPU time in s, and the children's peak memory in MB."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -182,8 +201,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("study", choices=("effect", "null", "weak", "memory", "n400", "speed"))
+    parser.add_argument(
+        "study", choices=("effect", "null", "weak", "memory", "n400", "speed", "noise")
+    )
     parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("rest", type=Path, nargs="?")
     parser.add_argument("--cohorts", type=int, default=20)
     parser.add_argument("--subjects", type=int, default=16)
     parser.add_argument("--pool", type=int, default=160)
@@ -197,10 +219,11 @@ def main() -> None:
         rows = {
             "memory": memory(Path(scratch)),
             "speed": speed(args.folder, Path(scratch), args.subjects),
+            "noise": real_noise(args.folder, args.rest, Path(scratch), args.seed),
             "n400": real(args.folder, args.cohorts, args.seed),
         }.get(args.study, simulated(args))
         table = pd.DataFrame(rows).astype(float)
-    if args.study not in ("memory", "speed"):
+    if args.study not in ("memory", "speed", "noise"):
         table = table.agg(["mean", "min", "max", "count"]).T
     sys.stdout.write(table.round(3).to_string() + "\n")
 

@@ -28,6 +28,7 @@ from irmxne.localization.sources import Sources
 from irmxne.meeg.debias import debias
 from irmxne.meeg.eyes import eye_notes
 from irmxne.meeg.frames import Frames
+from irmxne.meeg.orientations import resolve_loose
 from irmxne.problem import Baseline, Floats, Problem, Selection
 from irmxne.recordings.notes import input_notes
 from irmxne.recordings.opening import absolute
@@ -268,6 +269,7 @@ def _record(
             "rank": problem.M.shape[0],
             "n_locations": problem.n_locations,
             "n_orient": problem.n_orient,
+            "loose": float(max(resolve_loose(origin.forward, origin.settings["loose"]))),
             "window_s": np.asarray(problem.times)[[0, -1]].tolist(),
             "template": template,
         },
