@@ -92,7 +92,10 @@ def described(name, value):
 def visit_math(translator, node):
     is_block = isinstance(node, nodes.math_block)
     try:
-        text = tex2mathml(node.astext().strip(), as_block=is_block)
+        # MathML sizes brackets by itself.
+        text = tex2mathml(
+            re.sub(r"\\[bB]igg?[lr]?\b", "", node.astext().strip()), as_block=is_block
+        )
     except MathError as error:
         logging.getLogger(__name__).warning("%s", error, location=node)
         text = ""

@@ -67,8 +67,13 @@ def _finding(runs: pd.DataFrame) -> tuple[str, str]:
     cells = zip(others, behind.cells, strict=True)
     level = [m for m, gap in cells if not (gap.low > 0 or gap.high < 0)]
     margin = next((f", ahead of {m} by {lead[m]}" for m in others if lead[m]), "")
-    if level:
-        margin += f", but there are too few draws to tell it from {listed(level, 'or')}"
+    if behind.cells[0].value == 0:
+        margin = f", level with {others[0]}"
+    elif level:
+        rivals = (
+            "them apart" if level == others[:1] and margin else f"it from {listed(level, 'or')}"
+        )
+        margin += f", but there are too few draws to tell {rivals}"
     for method in (method for method in others if parts[method]["own"].any()):
         rank = f"{others.index(method) + 2} of {len(parts)}"
         limits += f" Your method, {method}, ranks {rank} {place}, behind by {lead[method]}."

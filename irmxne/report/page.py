@@ -49,8 +49,8 @@ Block = str | Table | Picture | Verbatim
 
 
 def _take_terms(table: Table, terms: dict[str, str]) -> dict[str, str]:
-    """Remove and return the terms that stand in the table's headings or its first column."""
-    text = " ".join([column.name for column in table.filled()] + table.columns[0].texts())
+    """Remove and return the terms that stand in the table's title, headings or first column."""
+    text = " ".join([table.title, *(c.name for c in table.filled()), *table.columns[0].texts()])
     shown = [term for term in terms if re.search(rf"(?<![\w-]){re.escape(term)}(?![\w-])", text)]
     return {term: terms.pop(term) for term in shown}
 

@@ -186,8 +186,12 @@ def test_an_average_alone_is_a_track_of_its_own():
 def test_a_loss_in_every_draw_is_never_called_no_difference(n_draws, is_open):
     results = arranged(draws("A", "deep", [1] * n_draws) + draws("B", "deep", [0] * n_draws))
     assert "1.00 [" in answer(results)[0]
-    assert ("too few draws to tell it from B" in answer(results)[0]) == is_open
+    assert ("too few draws to tell them apart" in answer(results)[0]) == is_open
     assert "too few draws to tell" in comparisons.differences(results, "A").caption
+
+
+def test_a_tie_is_called_level():
+    assert "level with B." in answer(arranged(draws("A", "deep", [1]) + draws("B", "deep", [1])))[0]
 
 
 def test_the_user_chooses_the_reference(tmp_path):

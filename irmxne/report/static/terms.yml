@@ -45,3 +45,23 @@ whiten: With "given" the data are whitened by the covariance as passed, as in MN
 count: How the number of sources is chosen. "bic" is the Bayesian information criterion, "evidence" is Auto's test against the noise, and "oracle" is the true number.
 noise=single-trial: SURE assumes the noise level of one trial, as the paper and MNE do.
 noise=average: SURE assumes the noise level of the average.
+
+auditory-55: A simulated response of both auditory cortices, in magnetometers, averaged over 55 trials.
+auditory-6: A simulated response of both auditory cortices, in all MEG channels, averaged over 6 trials.
+paper-scripts: The simulation of Bannier et al. (2021), with two auditory sources in white noise.
+many-trials: Two sources in so many trials that the head model's error outweighs the noise.
+five-sources: Five sources at random places.
+correlated: Three sources with nearly the same time course.
+close: Two sources 20 mm apart.
+deep: One source far below the skull.
+unequal: Three sources, of which the weakest has a quarter of the strongest's amplitude.
+patches: Two patches of cortex, rather than points.
+misplaced: Two sources, with the head off its assumed position.
+maxwell: Two sources in Maxwell-filtered MEG, whose rank is low.
+eeg: Two sources in EEG alone, through a skull that differs from the assumed one.
+eeg-32: Two sources under 32 electrodes.
+meg-eeg: Three sources in MEG and EEG together.
+artefacts: Two sources, with blinks and heartbeats left in.
+noisy-channel: Two sources, with one noisy channel that is not marked bad.
+rotating: Two sources whose moments turn.
+broad: A response all over the cortex, which no few dipoles explain.

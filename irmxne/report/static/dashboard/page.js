@@ -38,10 +38,10 @@
     },
     points: (trace) => ({ size: 13, error_x: bars(trace, "x"), error_y: bars(trace, "y") }),
     pick: () => ({ size: 18 }),
-    truth: () => ({ size: 13, rim: { color: "white", width: 1.2 }, hoverinfo: "text" }),
+    truth: () => ({ size: innerWidth < 640 ? 8 : 13, rim: { color: "white", width: 1.2 }, hoverinfo: "text" }),
     // Hollow and of several sizes, since methods often agree on a location.
     sources: (trace, i) => ({
-      size: (getPlotData().brain.pooled ? 0.5 : 1) * (17 + 3 * (i % 4)),
+      size: (getPlotData().brain.pooled || innerWidth < 640 ? 0.5 : 1) * (17 + 3 * (i % 4)),
       symbol: HOLLOW + (trace.marker % HOLLOW),
       hoverinfo: "text",
     }),
@@ -114,7 +114,7 @@
     layout.legend = { font: { size: 11 }, x: 1.01, y: 1, yanchor: "top", tracegroupgap: 0 };
     if (innerWidth < 640) {
       Object.assign(layout.legend, { x: 0, y: 0.36, xref: "container", yref: "container", orientation: "h", maxheight: 0.36 });
-      Object.assign(layout, { margin: { ...layout.margin, l: 50, r: 10 }, dragmode: false });
+      Object.assign(layout, { margin: { ...layout.margin, r: 10, l: layout.margin?.l ?? 50 }, dragmode: false });
     }
   };
 
