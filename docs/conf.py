@@ -30,6 +30,7 @@ myst_heading_anchors = 4
 smartquotes = False
 
 autodoc_typehints = "none"
+autodoc_inherit_docstrings = False
 numpydoc_show_class_members = False
 
 sphinx_gallery_conf = {
@@ -70,7 +71,9 @@ def write_reference(app):
             text += f".. auto{kind}:: {short}{'' if is_built else '()'}\n"
         # Fields are described in their class's docstring.
         own = [member for member in members if hasattr(value, member) and member not in fields]
-        pages[folder / f"{name}.rst"] = text + f"   :members: {', '.join(own)}\n" * bool(own)
+        # A class of which api.md lists no member shows all that have a docstring.
+        has_members = kind == "class" and bool(own or not members)
+        pages[folder / f"{name}.rst"] = text + f"   :members: {', '.join(own)}\n" * has_members
     for stale in {*folder.iterdir()} - {*pages}:
         stale.unlink()
     for file, text in pages.items():
