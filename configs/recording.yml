@@ -1,6 +1,10 @@
-# What `irmxne bench DIR --evoked FILE` runs. With no solver named, it is every one but the slow.
+# What `irmxne bench DIR --evoked FILE` runs, after each method at its best setting.
 dataset:
   - Recording
+solver:
+  - SURE[noise=single-trial]  # the paper's
+  - Selector  # whatever else is in irmxne/selectors/
+  - Oracle  # if there is a measured truth
 seed: 0
 no-timeout: true
 output: recording

@@ -13,7 +13,6 @@ class Owner:
 
     def __init__(self, array: Floats) -> None:
         self._array = array
-        self.tables: dict[Any, Any] = {}
         interface = array.__array_interface__
         self.__array_interface__ = interface | {"data": (interface["data"][0], True)}
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -19,6 +18,7 @@ from irmxne.noise import model
 from irmxne.noise.fields import FADE, coarse, orthonormaliser, product
 from irmxne.noise.sensors import baseline_response
 from irmxne.peaks import strongest
+from irmxne.remembered import remembered, remembered_property
 
 if TYPE_CHECKING:
     import mne
@@ -246,7 +246,7 @@ class Problem:
         """The number of candidate locations."""
         return self.G.shape[1] // self.n_orient
 
-    @cached_property
+    @remembered_property
     def lambda_max(self) -> float:
         """``max_s |G_s' M|``: the least lambda whose estimate is empty."""
         return kernel.lambda_max(self._gain, self.M)
@@ -268,8 +268,7 @@ class Problem:
         object
             What the function returned. It is shared: do not modify it.
         """
-        tables, key = self.G.base.tables, (function, self.n_orient)  # type: ignore[union-attr]
-        return tables[key] if key in tables else tables.setdefault(key, function(self))
+        return remembered(self.G.base, (function, self.n_orient), lambda: function(self))
 
     def _uncached(self) -> Problem:
         """Return the same problem with nothing computed from it yet, for fair timings."""
@@ -281,10 +280,7 @@ class Problem:
 
     def _cached(self, function: Callable[[Any], Table]) -> Table:
         """Return ``function(self)``, computed once for this problem."""
-        tables = vars(self).setdefault("_tables", {})
-        return (
-            tables[function] if function in tables else tables.setdefault(function, function(self))
-        )
+        return remembered(self, function, lambda: function(self))
 
     @property
     def _quiet(self) -> Floats | None:

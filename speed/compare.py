@@ -4,7 +4,6 @@ import argparse
 import logging
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,7 +28,7 @@ Row = tuple[str, str]
 def select(problem: irmxne.Problem, name: str, n_threads: int = 1) -> irmxne.Selection:
     """Select on a fresh Problem, so that no call gains by what another has cached."""
     with threadpool_limits(n_threads):
-        return irmxne.select(replace(problem), name)
+        return irmxne.select(problem._uncached(), name)
 
 
 def kernel(recording: recordings.Recording, args: argparse.Namespace) -> Iterator[Row]:
@@ -38,7 +37,9 @@ def kernel(recording: recordings.Recording, args: argparse.Namespace) -> Iterato
     G, M = problem.G.T.astype(np.float32), problem.M.astype(np.float32)
     calls = {
         "Bare float32 product G'M": partial(np.dot, G, M, G @ M),
-        "Convex path, gap 1e-6": lambda: list(irmxne.solve_path(replace(problem), n_mxne_iter=1)),
+        "Convex path, gap 1e-6": lambda: list(
+            irmxne.solve_path(problem._uncached(), n_mxne_iter=1)
+        ),
         "SURE": partial(select, problem, "sure"),
         "SURE, two threads": partial(select, problem, "sure", 2),
         "Spatial CV": partial(select, problem, "spatial-cv"),
@@ -81,7 +82,7 @@ def against_peers(recording: recordings.Recording, args: argparse.Namespace) -> 
         problem = prepare(recording, loose=loose)
         lams = problem.lambda_max * DEFAULT_RATIOS
         task, calls = peers.Task(problem.G, problem.M, problem.n_orient, lams), {}
-        for name in peers.SOLVERS:
+        for name in dict.fromkeys(["irmxne", *args.peers]):
             python = args.adelie if name == "adelie" else None
             if reason := peers.unavailable(name, task, python):
                 logger.info("Left out: %s", reason)
@@ -148,6 +149,7 @@ def main() -> None:
     averages = list(recordings.AVERAGES)
     parser.add_argument("--averages", nargs="+", choices=averages, default=averages)
     parser.add_argument("--adelie", metavar="PYTHON", help="a Python that has adelie installed")
+    parser.add_argument("--peers", nargs="+", choices=peers.SOLVERS, default=list(peers.SOLVERS))
     parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
     logging.basicConfig(format="%(message)s")

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import irmxne
-from irmxne.advice.comparison import compare
+from irmxne.advice.comparison import at_their_best, compare
 from irmxne.advice.ranking import Advice
 from irmxne.benchmark.config import read_config
 from irmxne.benchmark.run import run
@@ -31,6 +31,7 @@ def advise(drawn, n_draws: int) -> Advice:
         drawn.forward.save(files["forward"])
         given = files | {"tmin": drawn.tmin, "tmax": drawn.tmax, "loose": 1.0}
         config = read_config(config_file("recording")) | {"dataset": [{"Recording": given}]}
+        config["solver"] = at_their_best()
         config["objective"] = "*[score_sure=never,steps=final]"
         results = run(directory, config, plot=False, title="Methods").results
         return Advice.of(compare(directory, config, results, n_draws, 1))

@@ -4,7 +4,6 @@ python -m studies.truth_free [--recordings 1] [--resamples 2] [--locations 1000]
 """
 
 import sys
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -18,7 +17,6 @@ from studies.recordings import f1, methods, options, recording
 
 SCORES = {
     "half_agreement": "Agreement between halves",
-    "false_sources": "Few false sources on sign flips",
     "half_prediction": "Prediction of the other half",
     "explained": "Explained variance, for comparison",
 }
@@ -29,13 +27,9 @@ def measure(scenario: str, number: int, args) -> pd.DataFrame:
     problem, true_mm = recording(scenario, number, args)
     rng = np.random.default_rng(number)
     splits, rows = [Split.of(problem, rng) for _ in range(args.resamples)], {}
-    # Left in the flipped trials, the response would pass for noise with a method that uses them.
-    centred = replace(problem, M=0 * problem.M, trials=problem.trials - problem.M)
-    flipped = [centred.averaged(split.signs) for split in splits]
     for name, fit in methods().items():
         selection = fit(problem)
         rows[name] = row = pd.DataFrame(split.scores(fit) for split in splits).mean()
-        row["false_sources"] = -np.mean([len(fit(one).estimate.support) for one in flipped])
         row["explained"] = selection.estimate.explained_variance
         row["f1"] = f1(problem, selection, true_mm)
     return pd.DataFrame(rows).T

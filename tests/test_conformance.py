@@ -190,7 +190,7 @@ def test_the_guides_examples_reach_the_benchmark_and_the_conformance_tests(tmp_p
     checkout = copy_benchmark(tmp_path)
     shutil.copytree(ROOT / "irmxne", checkout / "irmxne")
     (checkout / "tests").mkdir()
-    for name in ("benchmarking.py", "test_conformance.py"):
+    for name in ("benchmarking.py", "dependencies.py", "test_conformance.py"):
         shutil.copy(ROOT / "tests" / name, checkout / "tests")
     guide = (ROOT / "CONTRIBUTING.md").read_text()
     for file, code in re.findall(r"Save it as `(.+?)`:\s+```python\n(.+?)```", guide, re.DOTALL):
@@ -224,3 +224,12 @@ def test_the_guides_examples_reach_the_benchmark_and_the_conformance_tests(tmp_p
     file = checkout / "irmxne" / "selectors" / "discrepancy.py"
     file.write_text(file.read_text().replace("problem.sigma**2", "1e6"))
     assert final_rows("second").ratio[name] == 1 > rows.ratio[name]
+
+
+def test_the_guides_method_of_another_package_finds_the_sources():
+    guide = (ROOT / "CONTRIBUTING.md").read_text()
+    exec(re.search(r"`eloreta.py`:\s+```python\n(.+?)```", guide, re.DOTALL)[1], names := {})
+    drawn = irmxne.simulate("paper", n_locations=300, amplitude_nam=240.0, n_sources=1)
+    problem = irmxne.Problem.from_mne(drawn.evoked, drawn.forward, drawn.noise_cov, 0.08, 0.12)
+    (found,) = irmxne.select(problem, names["select"]).estimate.support
+    assert np.linalg.norm(problem.positions_mm[found] - drawn.truth.positions_mm[0]) < 25

@@ -22,7 +22,7 @@ LAYERS = [
     "dipoles path grid",
     "problem",
     "noise peaks",
-    "frozen limits storage cache",
+    "frozen remembered limits storage cache",
     "kernel",
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}

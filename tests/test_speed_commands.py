@@ -67,6 +67,6 @@ def test_whole_jobs_run_in_the_checkout_that_they_name(tmp_path):
     (tmp_path / "irmxne.py").write_text("answer = 'from the other checkout'")
     script = "import irmxne, json; print('\\nJSON', json.dumps(irmxne.answer))"
     assert whole_job.run(tmp_path, "-c", script).report == "from the other checkout"
-    job = ROOT / "speed/benchmark_utils/jobs.py", "averages", 300, 2
+    job = ROOT / "speed/benchmark_utils/jobs.py", "from_epochs", 1, "auto", "auditory-55", 300
     report = whole_job.run(ROOT, *job).report
-    assert report["seconds"] > 0 and all(report["results"]) and len(report["results"]) == 2
+    assert report["seconds"] > report["product"] and report["results"]

@@ -17,6 +17,7 @@ from irmxne.benchmark.case import Data
 from irmxne.benchmark.run import run
 from irmxne.problem import Estimate, Problem, Selection
 from irmxne.scores import measures
+from irmxne.selectors import BEST
 
 MAX_DRAWS = 1_000
 DRAWS_PER_NOISE_DRAW = 3
@@ -46,6 +47,13 @@ class Comparison:
     fits: dict[str, Selection]
     runs: pd.DataFrame
     delta_mm: float
+
+
+def at_their_best() -> list[dict[str, Any]]:
+    """Return every method but the slow SESAME at its best setting, as a configuration's solvers."""
+    # Measured noise has one level, so SURE's two would give the same.
+    best = BEST | {"sure": {"noise": "average"} | BEST["sure"]}
+    return [{name: options} for name, options in best.items() if name != "sesame"]
 
 
 def recording_of(directory: Path, config: Mapping[str, Any]) -> Any:

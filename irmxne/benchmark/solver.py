@@ -15,10 +15,11 @@ from threadpoolctl import ThreadpoolController
 from irmxne import path
 from irmxne.benchmark import fingerprint
 from irmxne.benchmark.accepts import Kind, each, number, one_of, whole
-from irmxne.benchmark.compat.tasks import limits
+from irmxne.benchmark.compat.tasks import charging, limits
 from irmxne.benchmark.deadline import TimeIsUp, within
 from irmxne.benchmark.parameters import Grid, changed, label, values_of
 from irmxne.problem import Problem, Selection
+from irmxne.remembered import ledger
 from irmxne.selectors import WHITENINGS, steps
 
 Skip = tuple[bool, str | None]
@@ -132,8 +133,6 @@ class SelectorSolver(BaseSolver):
         _compile_kernel()
 
     def pre_run_hook(self, _callback: object) -> None:
-        # No solver gains by the tables that another, or the scoring, has computed on this gain.
-        self._problem = self._problem and self._problem._uncached()
         self._pools = ThreadpoolController()
 
     def run(self, callback: Callable[[], bool]) -> None:
@@ -142,14 +141,15 @@ class SelectorSolver(BaseSolver):
         # Each engine gives its workers another number of threads; times must be comparable.
         numba.set_num_threads(1)
         try:
-            with self._pools.limit(limits=1):
-                self._follow(callback)
+            with self._pools.limit(limits=1), ledger() as account:
+                self._follow(charging(callback, account), *limits(callback))
         finally:
             numba.set_num_threads(n_threads)
             self._problem = None
 
-    def _follow(self, callback: Callable[[], bool]) -> None:
-        timeout, max_steps, scores_each = limits(callback)
+    def _follow(
+        self, callback: Callable[[], bool], timeout: float | None, max_steps: int, scores_each: bool
+    ) -> None:
         if self._problem is not None:
             try:
                 for step, selection in enumerate(within(timeout, self._steps(self._problem))):

@@ -9,7 +9,7 @@ from typing import Any
 from benchopt.results import read_results
 from joblib import cpu_count
 
-from irmxne.advice.comparison import check_draws, compare, recording_of
+from irmxne.advice.comparison import at_their_best, check_draws, compare, recording_of
 from irmxne.advice.page import FILES, PAGE, lead_dashboard, write_advice
 from irmxne.advice.ranking import Advice
 from irmxne.advice.sentences import cautions, findings, headline
@@ -45,6 +45,8 @@ def run(args: Namespace) -> None:
     config["output"] = Path(RESULTS).stem  # The dashboard links to the results by this name.
     if recording:
         config["dataset"] = [{"Recording": recording}]
+        if not args.config:
+            config["solver"] = at_their_best() + config["solver"]
         if args.draws:
             check_draws(args.draws)
     with working_copy(args.folder) as directory:

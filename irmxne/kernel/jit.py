@@ -32,4 +32,6 @@ def jit(function: Function) -> Function:
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No folder can be written, so every process compiles.
         compiled.enable_caching()
+        # numba would first load its whole compiler, which costs every process 0.2 s and 35 MB.
+        compiled._cache.load_overload = compiled._cache._load_overload
     return cast(Function, compiled)

@@ -1,7 +1,6 @@
 """The noise of an average: ``N(0, C_space x C_time)``, with real samples to draw more of it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from irmxne.kernel.jit import Floats, Indices
 from irmxne.noise import covariance, spectrum
 from irmxne.noise.fields import background, bases, best_power, product
 from irmxne.noise.trials import N_DRAWS, contrasts, distinct, flipped, weights_of
+from irmxne.remembered import remembered_property
 
 # Of a window alone: its sensors cannot show the noise of more components.
 _N_LEADING = 20
@@ -61,12 +61,12 @@ class Noise:
         """A sentence that says where the noise was measured."""
         return _NOTES[self.source]
 
-    @cached_property
+    @remembered_property
     def emphasis(self) -> Floats:
         """A weight of trace 1 on the rows, which sees the noise half as dipoles do."""
         return _emphasis(self.fields)
 
-    @cached_property
+    @remembered_property
     def draws(self) -> np.ndarray:
         """Whitened averages of noise alone, of shape (n_draws, n_rows, n_components)."""
         rng, (n_rows, n_samples) = np.random.default_rng(0), self.samples.shape
@@ -78,7 +78,7 @@ class Noise:
         weights = rng.standard_normal((N_DRAWS, n_samples, n_components), np.float32)
         return samples @ (weights / np.linalg.norm(weights, axis=1, keepdims=True))
 
-    @cached_property
+    @remembered_property
     def dipole_powers(self) -> Floats:
         """The energy of the best dipole in each draw."""
         return np.array([best_power(self.fields, draw) for draw in self.draws])

@@ -9,7 +9,7 @@ from mne.transforms import Transform, apply_trans
 
 from irmxne.cache import cached_file
 from irmxne.heads import fsaverage
-from irmxne.meeg.compat.private import set_gain
+from irmxne.meeg.compat.private import interpreted, set_gain
 from irmxne.problem import Floats
 from irmxne.simulation.spheres import SHELLS, four_shells
 
@@ -92,7 +92,7 @@ def _forward(sensors: str, n_locations: int) -> mne.Forward:
             set_gain(forward, _forward("meg", n_locations)["sol"]["data"])
         mne.write_forward_solution(path, forward)
 
-    with mne.use_log_level("error"):
+    with mne.use_log_level("error"), interpreted():
         if sensors in ("mag", "grad"):
             return mne.pick_types_forward(_forward("meg", n_locations), meg=sensors)
         if sensors == "eeg-32":

@@ -1,30 +1,23 @@
 """The jobs that whole_job.py times, each in a process of its own, on whichever irmxne is found.
 
-``python jobs.py JOB ARGUMENT...`` prints its CPU seconds and its results as JSON. All but
-``growth`` use only what version 0.1.0 has too.
+``python jobs.py JOB ARGUMENT...`` prints its CPU seconds and its results as JSON.
 """
 
 import json
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
 import irmxne
+from irmxne.path import warm_up
 
 Report = dict[str, Any]
 SEED = 7
-# The leaderboard of version 0.1.0, without SESAME and MNE-SURE.
-METHODS = [
-    *("SURE", "Spatial-CV", "Lambda-MAP[update=published]", "Fixed-ratio", "eBIC", "Auto"),
-    *("Oracle", "Champagne", "RAP-MUSIC", "TRAP-MUSIC", "Alternating-Projection"),
-]
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -33,59 +26,40 @@ def timed(call: Callable[[], Any]) -> tuple[float, Any]:
     return time.process_time() - start, result
 
 
-def unshared(problem: irmxne.Problem, **changes: Any) -> irmxne.Problem:
-    """Return the problem on a gain of its own, for which nothing has been computed."""
-    return replace(problem, G=np.array(problem.G), **changes)
+def fastest(call: Callable[[], Any], repeats: str, problem: irmxne.Problem) -> Report:
+    """Return the least time of a selection and its sources, beside the bare float32 product."""
+    G, M = problem.G.T.astype(np.float32), problem.M.astype(np.float32)
+    product = min(timed(partial(np.dot, G, M, out))[0] for out in [G @ M] * 20)
+    seconds, found = zip(*(timed(call) for _ in range(int(repeats))), strict=True)
+    return {
+        "seconds": min(seconds),
+        "product": product,
+        "results": found[0].estimate.support.tolist(),
+    }
 
 
-def simulated(scenario: str, n_locations: int) -> tuple[Any, irmxne.Problem]:
-    draw = irmxne.simulate(scenario, seed=SEED, n_locations=n_locations)
-    recording = draw.evoked, draw.forward, draw.noise_cov
-    return draw, irmxne.Problem.from_mne(*recording, draw.tmin, draw.tmax, loose=1.0)
+def select(repeats: str, options: str, evoked: str, forward: str, cov: str) -> Report:
+    """SURE on a real average, each time on a gain for which nothing has been computed."""
+    inputs = mne.read_evokeds(evoked, 0).pick("meg"), mne.read_forward_solution(forward)
+    problem = irmxne.Problem.from_mne(*inputs, mne.read_cov(cov), 0.05, 0.167, loose=1.0)
+    warm_up()
+
+    def call() -> irmxne.Selection:
+        return irmxne.select(problem._uncached(), "sure", **json.loads(options))
+
+    return fastest(call, repeats, problem)
 
 
-def draws(n_locations: str, *scenarios: str) -> Report:
-    """Every method on one draw of each scenario, as the benchmark runs it."""
-    from benchopt.benchmark import Benchmark
-    from benchopt.utils.parametrized_name_mixin import product_param
+def from_epochs(repeats: str, method: str, scenario: str, n_locations: str) -> Report:
+    """A method on simulated epochs, with the preparation and the noise model."""
+    draw = irmxne.simulate(scenario, seed=SEED, n_locations=int(n_locations))
+    inputs = draw.epochs, draw.forward, None, draw.tmin, draw.tmax, 1.0
+    warm_up()
 
-    classes = Benchmark(Path(irmxne.__file__).parents[1]).get_solvers()
-    solvers = [
-        kind.get_instance(**parameters)
-        for kind in classes
-        for parameters in product_param(kind.parameters)
-        if kind.name in METHODS or f"{kind.name}[update={parameters.get('update')}]" in METHODS
-    ]
+    def call() -> irmxne.Selection:
+        return irmxne.select(irmxne.Problem.from_mne(*inputs), method)
 
-    def run(solver: Any, problem: irmxne.Problem) -> tuple[float, list[int]]:
-        solver.set_objective(problem=(problem := unshared(problem)), seed=0, kind="simulation")
-        seconds, steps = timed(lambda: list(solver.select(problem, 0)))
-        solver.set_objective(problem=None, seed=0, kind="simulation")  # lets go of the gain
-        return seconds, steps[-1].estimate.support.tolist()
-
-    for solver in solvers:  # compiles
-        run(solver, simulated("auditory-6", 300)[1])
-    report: Report = {"seconds": {}, "results": {}}
-    for scenario in scenarios:
-        problem = simulated(scenario, int(n_locations))[1]
-        for solver in solvers:
-            seconds, support = run(solver, problem)
-            report["seconds"].setdefault(str(solver), []).append(seconds)
-            report["results"].setdefault(str(solver), []).append(support)
-    return report
-
-
-def averages(n_locations: str, count: str) -> Report:
-    """``auto`` on one response in many stretches of its noise, all with one gain."""
-    draw, problem = simulated("unequal", int(n_locations))
-    whitener, n_times = problem.origin.whitener, problem.M.shape[1]
-    signal = problem.origin.whiten(draw.truth.signal)
-    noise = whitener @ (draw.evoked.data - draw.truth.signal.data)
-    starts = np.linspace(0, noise.shape[1] - n_times, int(count)).astype(int)
-    irmxne.select(unshared(problem))
-    data = [signal + noise[:, start : start + n_times] for start in starts]
-    seconds, found = timed(lambda: [irmxne.select(replace(problem, M=M)) for M in data])
-    return {"seconds": seconds, "results": [each.estimate.support.tolist() for each in found]}
+    return fastest(call, repeats, irmxne.Problem.from_mne(*inputs))
 
 
 def sure(package: str, repeats: str, evoked: str, forward: str, cov: str) -> Report:
@@ -98,11 +72,11 @@ def sure(package: str, repeats: str, evoked: str, forward: str, cov: str) -> Rep
     if package != "mne":
         call()
     seconds, found = zip(*(timed(call) for _ in range(int(repeats))), strict=True)
-    return {"seconds": np.median(seconds), "results": [v.tolist() for v in found[0].vertices]}
+    return {"seconds": min(seconds), "results": [v.tolist() for v in found[0].vertices]}
 
 
-def growth(n_locations: str) -> Report:
-    """``auto`` from epochs, preparation included, as each dimension grows tenfold."""
+def growth(method: str, n_locations: str) -> Report:
+    """A method from epochs, preparation included, as each dimension grows tenfold."""
     from measuring import allocated_peak
 
     def job(n_locations: int, n_trials: int, factor: int) -> Callable[[], Any]:
@@ -110,7 +84,7 @@ def growth(n_locations: str) -> Report:
         epochs = draw.epochs.copy().crop(None, 0.2)
         epochs.resample(factor * epochs.info["sfreq"] / 2)
         prepare = partial(irmxne.Problem.from_mne, epochs, draw.forward, None, draw.tmin, draw.tmax)
-        return lambda: irmxne.select(prepare())
+        return lambda: irmxne.select(prepare(), method)
 
     full = int(n_locations)
     jobs = {
@@ -130,5 +104,5 @@ def growth(n_locations: str) -> Report:
 
 if __name__ == "__main__":
     mne.set_log_level("error")
-    jobs: dict[str, Any] = {job.__name__: job for job in (draws, averages, sure, growth)}
+    jobs: dict[str, Any] = {job.__name__: job for job in (select, from_epochs, sure, growth)}
     sys.stdout.write(f"\nJSON {json.dumps(jobs[sys.argv[1]](*sys.argv[2:]))}\n")

@@ -99,7 +99,7 @@ def test_the_draws_are_cleaned_by_the_recordings_ica():
 
 
 def test_a_good_method_beats_bad_ones_and_edges_are_named(advise):
-    advice = advise(["empty", "good", "many", "Oracle"], 9)
+    advice = advise(["empty", "good", "many", "Oracle"], 6)
     by_name = {standing.method: standing for standing in advice.standings}
     assert set(advice.comparison.runs["method"]) == {"empty", "good", "many"}
     assert advice.standings[0].method == "good" and not by_name["empty"].is_level

@@ -7,9 +7,11 @@ from benchmarking import ROOT, SMALL, add_solver, copy_benchmark, last, notes, r
 from benchopt.benchmark import Benchmark
 
 import irmxne
+from irmxne.advice.comparison import at_their_best
 from irmxne.benchmark.case import Data, TrueSources
 from irmxne.benchmark.rows import pick, score, score_sure
 from irmxne.benchmark.run import read_config, run
+from irmxne.noise import model
 from irmxne.path import DEFAULT_RATIOS
 from irmxne.selectors.sure import sure_at
 from irmxne.simulation import SCENARIOS
@@ -182,12 +184,24 @@ def test_a_solver_may_skip_a_problem(folder, capsys, name):
     assert "Reason: too small" in capsys.readouterr().out
 
 
-def test_no_solver_gains_by_what_another_has_cached(folder):
-    table = "table = staticmethod(lambda problem: note('computed'))"
-    body = f"problem.gain_cached(self.table)\nproblem.gain_cached(self.table)\n{EMPTY}"
-    add_solver(folder, "spy", body, f"parameters = {{'twin': [0, 1]}}; {table}")
-    run_rows(folder, SIMULATED, "spy")
-    assert notes(folder) == ["computed"] * 2
+def test_solvers_share_a_draws_tables_and_each_is_charged_for_those_it_uses(folder):
+    table = "table = staticmethod(lambda problem: note('computed') or __import__('time').sleep(1))"
+    body = f"for _ in range(self.uses):\n    problem.gain_cached(self.table)\n    {EMPTY}\n{EMPTY}"
+    add_solver(folder, "spy", body, f"parameters = {{'uses': [1, 3, 0]}}; {table}")
+    rows = last(run_rows(folder, SIMULATED, "spy", objective="M*[score_sure=never]"))
+    assert notes(folder) == ["computed"]
+    seconds = rows.set_index("p_solver_uses").time
+    assert seconds[0] < 1 <= min(seconds[1], seconds[3]) and seconds[3] < 2 * seconds[1]
+
+
+def test_one_noise_model_serves_every_method_of_a_draw(folder, monkeypatch):
+    calls, measure = [], model.measure
+    monkeypatch.setattr(model, "measure", lambda *given: calls.append(1) or measure(*given))
+    solvers = ["Auto", "eBIC[whiten=measured]", "RAP-MUSIC[whiten=measured,count=evidence]"]
+    rows = run_rows(
+        folder, {"Simulated": SMALL | {"draw": 9}}, solvers, objective="M*[score_sure=never]"
+    )
+    assert len(calls) == 1 and last(rows).finished.all()
 
 
 def test_a_slow_solver_runs_only_when_named(folder):
@@ -232,7 +246,8 @@ def test_shipped_configurations_name_what_exists(folder, file, monkeypatch):
     config, benchmark = read_config(file), Benchmark(folder)
     assert benchmark.check_objective_filters(config.get("objective"))
     assert benchmark.check_dataset_patterns(config["dataset"])
-    solvers = {solver.name for solver, _ in benchmark.check_solver_patterns(config.get("solver"))}
+    entries = config["solver"] + at_their_best() * (file.stem == "recording")
+    solvers = {solver.name for solver, _ in benchmark.check_solver_patterns(entries)}
     assert {"SURE", "Spatial-CV", "Lambda-MAP"} <= solvers
 
 

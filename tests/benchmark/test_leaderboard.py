@@ -11,7 +11,7 @@ from benchopt.results import read_results
 
 from irmxne import simulation
 from irmxne.benchmark import leaderboard, prepared
-from irmxne.benchmark.run import run
+from irmxne.benchmark.run import dashboard, run
 from irmxne.cli import main
 from irmxne.report.results import Results
 
@@ -81,14 +81,20 @@ def small_board(tmp_path_factory):
 @pytest.fixture
 def join(small_board, tmp_path, monkeypatch):
     monkeypatch.setattr(leaderboard, "benchmark_home", lambda: small_board)
+    # Drawing takes most of the time, and one test puts it back.
+    monkeypatch.setattr("irmxne.cli.join.dashboard", lambda directory, results: results)
     monkeypatch.chdir(tmp_path)
     return lambda method, *flags: main(["join", method, "out", "--overwrite", "-j1", *flags])
 
 
-def test_a_file_of_ones_own_joins_on_the_same_draws_and_is_cached(join, tmp_path, capsys):
+def test_a_file_of_ones_own_joins_on_the_same_draws_and_is_cached(
+    join, tmp_path, capsys, monkeypatch
+):
     (tmp_path / "my rule.py").write_text(RULE.format(notes=str(tmp_path / "notes")))
     (tmp_path / "my_constants.py").write_text("RATIO = 0.5")
-    assert join("my rule.py") == join("my rule.py") == 0 and len(notes(tmp_path)) == 4
+    assert join("my rule.py") == 0
+    monkeypatch.setattr("irmxne.cli.join.dashboard", dashboard)
+    assert join("my rule.py") == 0 and len(notes(tmp_path)) == 4
     rows = last(read_rows("out/results.parquet")).pivot(index="seed", columns="solver_name")
     name = "Selector[rule=my rule]"
     np.testing.assert_allclose(rows.risk[name], rows.risk["Fixed-ratio"])

@@ -101,7 +101,7 @@ def test_advice_from_continuous_data_with_no_forward(tmp_path):
     record = json.loads((tmp_path / "out" / "advice.json").read_text())
     assert record["advised"] == "Auto" and record["headline"] in " ".join(done.stdout.split())
     assert not any("Epochs would add" in text for text in record["cautions"])
-    assert main([word.replace("=Auto", "=auto") for word in record["command"][1:]]) == 0
+    assert main(record["command"][1:]) == 0
     fitted = irmxne.read_sources(tmp_path / "out" / "fit").to_data_frame()
     assert fitted["x_mm"][0] == pytest.approx(record["sources"][0]["x_mm"], abs=0.1)
     strongest = [record["sources"][0][f"mni_{axis}_mm"] for axis in "xyz"]

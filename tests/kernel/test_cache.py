@@ -23,11 +23,12 @@ def test_the_kernel_runs_where_no_folder_can_be_written(monkeypatch):
 def test_a_second_process_compiles_nothing_after_warm_up():
     warm_up()
     script = """
-import irmxne, irmxne.path, numpy as np
-from numba.core.caching import Cache
+import irmxne, irmxne.path, sys, numpy as np
+from numba.core.caching import Cache, IndexDataCacheFile
 Cache.save_overload = lambda self, *_: print("compiled", self)
 irmxne.path.warm_up()
-Cache.load_overload = lambda self, *_: print("missed by warm_up:", self)
+assert "numba.np.linalg" not in sys.modules, "the compiler was loaded"
+IndexDataCacheFile.load = lambda self, *_: print("missed by warm_up:", self)
 rng = np.random.default_rng(1)
 problem = irmxne.Problem(rng.standard_normal((100, 300)), rng.standard_normal((100, 9)))
 irmxne.select(problem, "sure")

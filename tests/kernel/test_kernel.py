@@ -35,6 +35,12 @@ unique_problems = st.builds(
 ratios = st.floats(0.02, 0.99)
 
 
+def convex_objective(problem, estimate, ratio):
+    """MxNE's, over |M|^2 / 2."""
+    penalty = ratio * problem.lambda_max * block_norms(estimate.X, problem.n_orient).sum()
+    return 1 - estimate.explained_variance + 2 * penalty / np.sum(problem.M**2)
+
+
 @seeded
 @given(problems, ratios)
 def test_optimality_conditions_and_gap(problem, ratio):
@@ -58,7 +64,13 @@ def test_the_path_converges_and_is_empty_only_from_ratio_one_up(problem):
     for ratio, estimate in zip(grid, irmxne.solve_path(problem, grid, 1), strict=True):
         assert (len(estimate.support) == 0) == (ratio >= 1)
         assert estimate.X.shape == (len(estimate.support) * problem.n_orient, problem.M.shape[1])
-        assert duality_gap(problem, estimate, ratio) <= estimate.gap + 1e-9 <= 1e-6
+        # The solver's dual point is another than this one, so its gap may be the smaller.
+        assert max(duality_gap(problem, estimate, ratio), estimate.gap) <= 1e-6
+        exact = irmxne.solve(problem, ratio, 1, tol=1e-10)
+        excess = convex_objective(problem, estimate, ratio) - convex_objective(
+            problem, exact, ratio
+        )
+        assert excess <= estimate.gap + 1e-12
 
 
 @seeded

@@ -17,6 +17,8 @@ from benchopt.config import RAISE_ON_ERROR
 from benchopt.utils.pdb_helpers import StatusHandler
 from benchopt.utils.terminal_output import TerminalOutput
 
+from irmxne.remembered import Ledger, ledger
+
 Task = dict[str, Any]
 Outcome = tuple[list[dict[str, Any]], tuple[str, str, str], str, str]
 # With fewer datasets than this, workers share out the solvers instead.
@@ -30,6 +32,18 @@ def limits(step: Any) -> tuple[float | None, int, bool]:
     """Read from a solver's callback: the timeout, the most steps, and whether to score each."""
     criterion = step.stopping_criterion
     return criterion.timeout, criterion.max_runs, getattr(step.objective, "steps", None) != "final"
+
+
+def charging(step: Any, account: Ledger) -> Callable[[], bool]:
+    """Return a solver's callback, whose clock adds the time of the shared tables that it used."""
+
+    def charged() -> bool:
+        step.time_iter += account.saved
+        account.spent += account.saved
+        with ledger():  # The tables of the scoring are not the solver's.
+            return step()
+
+    return charged
 
 
 def letting_errors_through(terminal: Any, pdb: bool = False) -> AbstractContextManager[Any]:

@@ -33,6 +33,11 @@ def progress_bar(title: str, n_tasks: int) -> Iterator[None]:
         patch.object(runner, "TerminalOutput", Terminal),
         patch.object(terminal_output, "print", lambda *_, **__: None, create=True),
     ):
-        yield
+        level = (package := logging.getLogger("irmxne")).level
+        package.setLevel(logging.WARNING)  # Every draw would say what it reads and whitens.
+        try:
+            yield
+        finally:
+            package.setLevel(level)
     if reasons:
         logger.info("Skipped %s.", "; ".join(reasons))

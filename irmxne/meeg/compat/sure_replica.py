@@ -15,7 +15,7 @@ from irmxne.path import SEARCH_TOL, TOL, RegularizationPath
 from irmxne.problem import Estimate, Floats, Problem, Selection
 
 # Shares of the data's and the probe's power: the first is more than the search's usual error in
-# SURE, and the second far more than a dip in the degrees of freedom.
+# SURE, and the second more than SURE ever falls back.
 _CLOSE, _HOPELESS = 1e-3, 0.1
 
 
@@ -54,8 +54,11 @@ class MneSure:
             return float(np.sum((problem.M - fit) ** 2) + penalties[-1]), lambda: estimate
 
         for best in minimise(score, ratios):
-            # Degrees of freedom grow as lambda falls: from here on even a perfect fit would lose.
-            if penalties[-1] > best.criterion.min() + hopeless:
+            # Once the degrees of freedom have raised SURE this far at two ratios, the fit is taking
+            # up noise, and what is left of the signal is weaker than that noise.
+            least = np.argmin(best.criterion)
+            rises = (min(curve[-2:]) - curve[least] for curve in (best.criterion, penalties))
+            if min(rises) > hopeless:
                 break
         return best
 
