@@ -103,8 +103,10 @@ def test_advice_from_continuous_data_with_no_forward(tmp_path):
     assert not any("Epochs would add" in text for text in record["cautions"])
     assert main(record["command"][1:]) == 0
     fitted = irmxne.read_sources(tmp_path / "out" / "fit").to_data_frame()
-    assert fitted["x_mm"][0] == pytest.approx(record["sources"][0]["x_mm"], abs=0.1)
-    strongest = [record["sources"][0][f"mni_{axis}_mm"] for axis in "xyz"]
+    # The page lists the method's sources unless it is unreliable here.
+    listed = sorted(source["x_mm"] for source in record["sources"])
+    assert listed == pytest.approx(sorted(fitted["x_mm"]) * bool(record["voters"]), abs=0.1)
+    strongest = fitted.loc[0, [f"mni_{axis}_mm" for axis in "xyz"]].to_numpy(float)
     assert np.linalg.norm(strongest - drawn.truth.positions_mm[0]) < 20
 
 
