@@ -536,8 +536,7 @@ def _rebuilt(kind: type[Problem], values: dict[str, Any]) -> Problem:
 
 def _measured(problem: Problem) -> model.Noise:
     with serial_blas():
-        noise = problem.trials, problem._quiet, problem.baseline_trials
-        return model.measure(problem.M, _coarse(problem), *noise)
+        return model.measure(problem.M, _coarse(problem), problem.trials, problem._quiet)
 
 
 def _coarse(problem: Problem) -> np.ndarray:

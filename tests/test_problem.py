@@ -1,3 +1,5 @@
+import copy
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
@@ -104,3 +106,20 @@ def test_the_manuals_modules_need_no_import_of_their_own():
     program = f"import irmxne; irmxne.{names.replace(', ', '; irmxne.')}"
     subprocess.run([sys.executable, "-c", program], check=True)
     assert not hasattr(irmxne, "nothing")
+
+
+@pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
+@pytest.mark.parametrize("white", [False, True])
+def test_a_copy_is_frozen_and_can_be_replaced(twin_of, white):
+    draw = irmxne.simulate("auditory-55", n_locations=300)
+    problem = irmxne.Problem.from_mne(draw.epochs, draw.forward, None, draw.tmin, draw.tmax)
+    problem = problem.whitened() if white else problem
+    twin = twin_of(problem)
+    for name in ("G", "M", "trials", "positions_mm"):
+        assert np.array_equal(getattr(twin, name), getattr(problem, name))
+        with pytest.raises(ValueError, match="WRITEABLE"):
+            getattr(twin, name).flags.writeable = True
+    other = replace(twin, M=2 * twin.M)
+    assert other.trials is None and other.G is twin.G
+    supports = (irmxne.select(one).estimate.support for one in (problem, twin))
+    assert np.array_equal(*supports)

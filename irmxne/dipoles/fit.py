@@ -44,7 +44,9 @@ class DipoleFit:
         # The error of another source's field has that source's time course.
         echoes = (own @ moments.T) ** 2 / energies[:, None]
         np.fill_diagonal(echoes, 0)
-        levels = 1 + self.settings.model_error * echoes.sum(axis=1)
+        T = np.array([dipole.topography for dipole in dipoles])
+        nearness = np.sum((self.grid.fields[[d.location for d in dipoles]] @ T.T) ** 2, axis=1).T
+        levels = 1 + np.sum(echoes * (self.settings.model_error + self.settings.extent_error * nearness), axis=1)
         levels += self.settings.flat_error * (np.sum(moments**2) - np.vecdot(moments, moments))
         each = self.evidence(energies / levels)
         gain = np.sum((self.residual(before) @ weights) ** 2) - np.sum(
@@ -63,9 +65,9 @@ class DipoleFit:
         """Return what whitens the components once more, where the residual is not white."""
         noise, Q, R = self.problem.noise, span(dipoles, len(self.problem.M)), self.residual(dipoles)
         seen = R.T @ noise.emphasis @ R / max(1 - np.vdot(Q, noise.emphasis @ Q), 1e-6)
-        # The residual is one more window of noise, beside those that the model rests on.
-        level = min((noise.n_windows + np.median(seen.diagonal())) / (noise.n_windows + 1), 1)
-        level = max(level, 1e-12 * np.mean(self.problem.M**2))
+        # The residual is one more window of noise: it may raise the level, and lowers it in part.
+        own = max(np.median(seen.diagonal()), 1e-12 * np.mean(self.problem.M**2))
+        level = max(own, (noise.n_windows + own) / (noise.n_windows + 1))
         variances, axes = at_least_white(seen / level, len(R))
         return axes / np.sqrt(level * variances)
 

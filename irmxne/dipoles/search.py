@@ -28,10 +28,7 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
         return
     with serial_blas():
         fit = DipoleFit(problem, settings)
-        chance = np.quantile(problem.noise.dipole_powers, 1 - settings.false_alarms)
-    # A single candidate gives chance so little room that the evidence could be 0.
-    first_cost, cost = np.maximum(fit.evidence(chance * np.array([problem.noise.margin, 1])), 1)
-    cost *= settings.next_cost
+        first_cost, cost = costs(fit)
     score, best_score, n_best = 0.0, 0.0, 0
     while len(dipoles) < min(limit, n_best + settings.lookahead):
         with serial_blas():
@@ -43,6 +40,17 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
                 best_score, n_best = score, len(dipoles)
                 best = locate(fit, dipoles, each, cost)
         yield best
+
+
+def costs(fit: DipoleFit) -> tuple[float, float]:
+    """Return the evidence that the first dipole has to bring, and the second."""
+    noise, mean = fit.problem.noise, fit.problem.M.shape[1]
+    chance = np.quantile(noise.dipole_powers, 1 - fit.settings.false_alarms)
+    energies = np.array([mean + noise.margin * (chance - mean), chance])
+    # A single candidate gives chance so little room that the evidence could be 0.
+    first, bare = np.maximum(fit.evidence(energies), 1).tolist()
+    # Without trials the margin is a blind one, and given a response one more is less of a surprise.
+    return first, first if noise.source == "trials" else bare
 
 
 def found_by(problem: WhiteProblem) -> list[Source]:

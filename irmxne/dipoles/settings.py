@@ -13,6 +13,7 @@ class Settings:
     lookahead: int = 3
     n_sweeps: int = 3
     model_error: float = 3e-4
+    extent_error: float = 0.0
     flat_error: float = 0.0
     net_gain: bool = True
     both: bool = True

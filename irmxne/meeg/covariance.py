@@ -4,9 +4,8 @@ import mne
 import numpy as np
 
 from irmxne.meeg.channels import Channels
-from irmxne.noise import spectrum
-from irmxne.noise.fields import coarse
-from irmxne.noise.model import across_sensors
+from irmxne.noise import covariance, spectrum
+from irmxne.noise.fields import background, coarse
 from irmxne.noise.trials import contrasts, distinct
 from irmxne.problem import Floats
 
@@ -54,9 +53,9 @@ def estimated_covariance(
         if not samples[:, rows].any():
             raise ValueError(f"The {kind} channels are all zero: leave them out, with pick.")
         noise = spectrum.cosines(samples[:, rows] / units[rows, None])
-        kept = spectrum.in_band(spectrum.power(noise))[0]
-        columns = noise[: 1 + _ENOUGH * len(rows) // len(kept), :, kept]
-        colour = across_sensors(columns, kept, fields[..., rows] / units[rows], learn).colour
+        columns = spectrum.as_columns(noise[..., spectrum.in_band(spectrum.power(noise))[0]])
+        columns, brain = columns[:, : _ENOUGH * len(rows)], fields[..., rows] / units[rows]
+        colour = covariance.estimate(columns, background(brain), learn).colour
         colour *= units[rows, None] * np.sqrt(np.mean(noise**2) / np.mean(columns**2))
         matrix[np.ix_(rows, rows)] = colour @ colour.T
         ranks[kind] = min(colour.shape[1], round(projector[rows, rows].sum()))

@@ -12,6 +12,8 @@ from irmxne.remembered import remembered_property
 
 # Of a window alone: its sensors cannot show the noise of more components.
 _N_LEADING = 20
+# Set so that real noise gives a source in under 5% of draws, from 3 trials up.
+_UNSEEN = 2.4
 _NOTES = {
     "trials": "The noise was measured in the differences between trials, within the window.",
     "baseline": "The noise was measured in the average's baseline, because no single trials were "
@@ -20,7 +22,6 @@ _NOTES = {
     "quiet baseline. Pass epochs, or the whole average with tmin and tmax.",
     "given": "The noise was taken to be white in time, with the covariance as it was given.",
 }
-K = {"brain": 0.5, "margin": 1.0, "learn": True, "weights": True, "pool": False, "parity": 1}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +86,11 @@ class Noise:
 
     @property
     def margin(self) -> float:
-        """Draws from few windows miss what other windows of the same noise would hold."""
-        return 1 + K["margin"] / (1 + self.n_windows)
+        """The factor on a statistic's excess in the draws that allows for noise they never saw.
+
+        Few contrasts miss much of it. Without trials the window's own noise is not seen at all.
+        """
+        return 1 + _UNSEEN / (self.n_windows if self.source == "trials" else 3)
 
     def whitened(self) -> "Noise":
         """Return the model of the same noise once it is whitened."""
@@ -106,13 +110,7 @@ def as_given(shape: tuple[int, ...], sigma: float, fields: np.ndarray) -> Noise:
     return Noise(space, time, "given", space[:, :0], bases(fields), shape[1])
 
 
-def measure(
-    M: Floats,
-    fields: np.ndarray,
-    trials: Floats | None,
-    baseline: Floats | None,
-    baseline_trials: Floats | None,
-) -> Noise:
+def measure(M: Floats, fields: np.ndarray, trials: Floats | None, baseline: Floats | None) -> Noise:
     """Measure the noise of M in its trials, else in its baseline, else in M itself.
 
     Parameters
@@ -123,31 +121,22 @@ def measure(
     trials : ndarray, shape (n_trials, n_sensors, n_times), or None
     baseline : ndarray, shape (n_sensors, n_baseline), or None
         It must hold no response.
-    baseline_trials : ndarray, shape (n_trials, n_sensors, n_baseline), or None
     """
     if trials is not None and len(distinct(trials)[0]) > 1:
-        weights = weights_of(trials) if K["weights"] else np.ones((len(trials), 1, 1))
-        before = None if baseline_trials is None else contrasts(weights * baseline_trials, trials)
-        M, noise = np.mean(weights * trials, axis=0), contrasts(weights * trials, trials)
-        return replace(_of_trials(M, fields, noise, before), weights=weights)
-    if baseline is not None and _varies(baseline):
+        return _of_trials(trials, fields)
+    if baseline is not None and baseline.shape[1] > 3 and np.ptp(baseline, axis=1).any():
         return _of_baseline(M, fields, baseline)
     return _of_window(M, fields) if M.any() else as_given(M.shape, 1.0, fields)
 
 
-def _of_trials(M: Floats, fields: np.ndarray, noise: Floats, before: Floats | None) -> Noise:
-    noise, data = spectrum.cosines(noise), spectrum.cosines(M)
+def _of_trials(trials: Floats, fields: np.ndarray) -> Noise:
+    weights = weights_of(trials)
+    weighted = spectrum.cosines(weights * trials)
+    noise, data = contrasts(weighted, like=trials), weighted.mean(axis=0)
     kept, roots = _loud(noise, data)
-    columns, cosines = noise[..., kept] / roots, kept
-    if before is not None and _varies(before) and K["pool"]:
-        # The window's contrasts hold the response's own variation from trial to trial. Whitening
-        # for that alone would cancel the response, as it does in a beamformer.
-        before = spectrum.cosines(before)[..., 1:]
-        more, sizes = _loud(before)
-        columns, cosines = np.dstack([columns, before[..., more] / sizes]), np.r_[kept, more]
-    space = across_sensors(columns, cosines, fields)
+    space = covariance.estimate(spectrum.as_columns(noise[..., kept] / roots), background(fields))
     fields, view = _seen_by_dipoles(fields, space.whitener)
-    held_out = space.held_out.reshape(len(view), len(noise), -1).swapaxes(0, 1)[..., : len(kept)]
+    held_out = space.held_out.reshape(len(view), len(noise), -1).swapaxes(0, 1)
     colour = covariance.estimate((view @ held_out).reshape(-1, len(kept)).T).colour
     axes, sizes, _ = np.linalg.svd(roots[:, None] * colour)
     variances = np.pad(sizes**2, (0, len(kept) - len(sizes)))
@@ -155,14 +144,14 @@ def _of_trials(M: Floats, fields: np.ndarray, noise: Floats, before: Floats | No
     components, sizes = spectrum.in_band(variances, observed)
     time = axes[:, components] / sizes
     samples = spectrum.as_columns(held_out * roots @ time)
-    time = spectrum.waves(M.shape[1], kept) @ time
-    return Noise(space.whitener, time, "trials", samples, fields, _independent(variances))
+    time = spectrum.waves(data.shape[1], kept) @ time
+    return Noise(space.whitener, time, "trials", samples, fields, _independent(variances), weights)
 
 
 def _of_baseline(M: Floats, fields: np.ndarray, baseline: Floats) -> Noise:
     noise = spectrum.cosines(baseline)[:, 1:]
     kept, roots = _loud(noise[None])
-    space = across_sensors(noise[None, :, kept] / roots, kept, fields)
+    space = covariance.estimate(noise[:, kept] / roots, background(fields))
     fields, view = _seen_by_dipoles(fields, space.whitener)
     variances, levels = (
         spectrum.power(view @ space.whitener @ noise),
@@ -188,23 +177,6 @@ def _of_window(M: Floats, fields: np.ndarray) -> Noise:
     return Noise(space, time, "window", space[:, :0], bases(fields), _independent(variances))
 
 
-def across_sensors(
-    columns: Floats, cosines: Indices, fields: np.ndarray, learn: bool = True
-) -> covariance.Covariance:
-    """Estimate the covariance of the rows from these cosines of trials (n_trials, n_rows, n).
-
-    Even and odd cosines are uncorrelated, so they go to different folds. A trial that is held out
-    then leaves its other half, as the average shares each trial's own kind of noise.
-    """
-    order = np.argsort(np.tile(cosines % 2, len(columns)) * K["parity"], kind="stable")
-    found = covariance.estimate(spectrum.as_columns(columns)[:, order], background(fields), learn)
-    return found._replace(held_out=found.held_out[:, np.argsort(order)])
-
-
-def _varies(baseline: Floats) -> bool:
-    return baseline.shape[-1] > 3 and bool(np.ptp(baseline, axis=-1).any())
-
-
 def _loud(noise: Floats, data: Floats | None = None) -> tuple[Indices, Floats]:
     """Return :func:`spectrum.in_band` of cosines (n_trials, n_rows, n), with the rows alike."""
     scales = covariance.row_scales(spectrum.as_columns(noise))[:, None]
@@ -220,7 +192,7 @@ def _seen_by_dipoles(fields: np.ndarray, whitener: Floats) -> tuple[np.ndarray, 
 
 def _emphasis(fields: np.ndarray) -> Floats:
     n_rows = fields.shape[2]
-    return ((1 - K["brain"]) * np.eye(n_rows) + K["brain"] * background(fields)) / n_rows
+    return (np.eye(n_rows) + background(fields)) / (2 * n_rows)
 
 
 def _independent(variances: Floats) -> float:

@@ -32,14 +32,13 @@ def contrasts(trials: Floats, like: Floats | None = None) -> Floats:
 
 
 def weights_of(trials: Floats) -> Floats:
-    """Return weights of mean 1, in which a trial louder than the median counts for less.
+    """Return weights of mean 1 that make all trials equally loud, so that no artefact dominates.
 
     They do not depend on a trial's sign, so noise alone gains nothing by them.
     """
     squares = np.vecdot(trials, trials)
-    powers = np.sum(squares / (np.median(squares, axis=0) + 1e-6 * squares.mean()), axis=1)
-    typical = np.median(powers[powers > 0])
-    weights = typical / np.maximum(powers, typical)
+    sizes = np.sqrt(np.sum(squares / (squares.mean(axis=0) + 1e-12 * squares.mean()), axis=1))
+    weights = 1 / np.where(sizes > 1e-3 * sizes.max(), sizes, np.inf)
     return (weights / weights.mean())[:, None, None]
 
 
