@@ -7,15 +7,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import orth
 
+from irmxne.dipoles.scan import Grid
 from irmxne.dipoles.search import found_by
-from irmxne.dipoles.sources import least_squares
 from irmxne.kernel.threads import serial_blas
 from irmxne.noise import sensors
+from irmxne.noise.fields import MAX_LISTED, best_power
 from irmxne.noise.trials import distinct
+from irmxne.peaks import CLUSTER_MM
 from irmxne.problem import Floats, Problem, Selection
 
 # No model explains all of a real response; less than this share of it is left in silence.
 _MATERIAL = 1 / 3
+# Evidence of three times what noise alone reaches.
+_CLEAR = 57.0
 # Electrical stimulation inside the brain reaches a thousand times the noise.
 _LOUDEST = 1e5
 _UNCHECKED = (
@@ -60,7 +64,9 @@ def diagnose(problem: Problem, selection: Selection) -> tuple[str, ...]:
         faults = [*selection.warnings, *_of_noise(problem, selection)]
         if problem.M.any():
             faults.append(_unexplained(problem, selection))
-            if not (faults[-1] or len(selection.estimate.support)):
+            if len(selection.estimate.support):
+                faults.append(_of_window(problem, selection))
+            elif not faults[-1]:
                 faults.append(_at_sensors(problem))
     return tuple(dict.fromkeys(filter(None, faults)))
 
@@ -106,20 +112,15 @@ def _unexplained(problem: Problem, selection: Selection) -> str:
         share = float(excess / (excess + explained[loud].sum()))
     # A selector that weighs its sources has looked for one more already.
     may_hide = share > _MATERIAL or np.linalg.norm(R, 2) ** 2 > _MATERIAL * explained.sum()
-    if may_hide and not selection.ratio_matched:
-        white = problem.whitened()
-        field = problem.predict(least_squares(problem, white, found_by(white)))
-        missed = np.sum((field - span @ (span.T @ field)) ** 2, axis=0)
-        if missed.sum() > _MATERIAL * explained.sum():
-            ratios = left.ratios * len(R) * missed / np.maximum(np.sum(R**2, axis=0), 1e-300)
-            cure = (
-                "Try whiten='measured', count='evidence' where the method has a count, or 'auto'."
-                if np.isnan(selection.ratio)
-                else "Lambda is likely too high, as the paper's SURE sets it when nave is large: "
-                "try the selector 'evidence' with whiten='measured', or a lower ratio."
-            )
-            size = _size(ratios, problem.times)
-            return f"A focal response is left unexplained: it reaches {size}. {cure}"
+    if may_hide and not selection.ratio_matched and _is_focal(problem, span):
+        cure = (
+            "Try whiten='measured', count='evidence' where the method has a count, or 'auto'."
+            if np.isnan(selection.ratio)
+            else "Lambda is likely too high, as the paper's SURE sets it when nave is large: "
+            "try the selector 'evidence' with whiten='measured', or a lower ratio."
+        )
+        size = _size(left.ratios, problem.times)
+        return f"A focal response is left unexplained: the residual reaches {size}. {cure}"
     # A place and an orientation take five degrees of freedom: enough dipoles can fit any field.
     untouched = max(1 - 5 * len(selection.estimate.support) / len(R), _MATERIAL)
     if share <= _MATERIAL * untouched:
@@ -130,6 +131,48 @@ def _unexplained(problem: Problem, selection: Selection) -> str:
         f"{_size(left.ratios, problem.times)}. Try a window close around one peak; {epochs}check "
         "for drift, artefacts and a wrong head model or covariance; or use a distributed method "
         "such as dSPM."
+    )
+
+
+def _is_focal(problem: Problem, span: Floats) -> bool:
+    """Say whether a dipole outside these fields clearly stands out, and is large beside them."""
+    if not span.size:  # only the whole search may say that there is no source
+        return bool(found_by(problem.whitened()))
+    noise = problem.noise
+    Y, span = noise.space @ problem.M @ noise.time, orth(noise.space @ span)
+    R = Y - span @ (span.T @ Y)
+    is_large = best_power(noise.fields, R) > _MATERIAL * np.sum((Y - R) ** 2)
+    return bool(
+        is_large and noise.evidence(best_power(noise.fields, R @ noise.beyond(Y, span))) > _CLEAR
+    )
+
+
+def _of_window(problem: Problem, selection: Selection) -> str:
+    """Refit the main source at the response's peak alone, and say if it then lies elsewhere."""
+    support, positions = selection.estimate.support, problem.positions_mm
+    if selection.radius_mm is None or positions is None or len(positions) <= MAX_LISTED:
+        return ""
+    peak, space = int(np.sum(problem.M**2, axis=0).argmax()), problem.noise.space
+    moments = selection.estimate.X[:, peak].reshape(len(support), -1)
+    fields = space @ np.einsum("so,son->ns", moments, problem._fields[support])
+    main, y = np.sum(fields**2, axis=0).argmax(), space @ problem.M[:, [peak]]
+    others, grid = orth(np.delete(fields, main, axis=1)), problem.whitened().gain_cached(Grid)
+    powers = grid.powers(y, others, slice(None))[0][:, 0]
+    left = np.sum(y**2) - np.sum((others.T @ y) ** 2) - powers.max()
+    gain, moved_mm = (
+        powers.max() - powers[support[main]],
+        positions[powers.argmax()] - positions[support],
+    )
+    is_elsewhere = np.all(
+        np.linalg.norm(moved_mm, axis=1) > np.maximum(selection.radius_mm, CLUSTER_MM)
+    )
+    if not is_elsewhere or gain < max(_CLEAR * left / len(y), _MATERIAL * powers[support[main]]):
+        return ""
+    when = _when(peak, problem.times)
+    return (
+        f"The sources depend on the window: at the response's peak alone, at {when}, the main one "
+        f"fits better {np.linalg.norm(moved_mm[main]):.0f} mm away. Fit windows close around each "
+        "peak, and compare."
     )
 
 
@@ -155,6 +198,9 @@ def _at_sensors(problem: Problem) -> str:
 
 
 def _size(ratios: Floats, times: Floats | None) -> str:
-    peak, has_times = int(ratios.argmax()), times is not None and len(times) == len(ratios)
-    when = f"{1e3 * np.asarray(times)[peak]:.4g} ms" if has_times else f"sample {peak}"
-    return f"{ratios[peak] ** 0.5:.3g} times the noise at {when}"
+    when = _when(int(ratios.argmax()), times if np.shape(times) == ratios.shape else None)  # type: ignore[arg-type]
+    return f"{ratios.max() ** 0.5:.3g} times the noise at {when}"
+
+
+def _when(sample: int, times: Floats | None) -> str:
+    return f"sample {sample}" if times is None else f"{1e3 * times[sample]:.4g} ms"

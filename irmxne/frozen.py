@@ -1,6 +1,7 @@
 """Arrays that nobody can change, and that carry what was computed from them."""
 
 from typing import Any
+from weakref import ref
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,13 +9,26 @@ from numpy.typing import ArrayLike
 from irmxne.kernel.jit import Floats
 
 
+class Tables:
+    """Holds what was computed from an array."""
+
+
 class Owner:
-    """The ``base`` of a frozen array: it hides the writable memory, and holds cached tables."""
+    """The ``base`` of a frozen array: it hides the writable memory."""
 
     def __init__(self, array: Floats) -> None:
-        self._array = array
+        self._array, self._tables = array, ref(Tables())
         interface = array.__array_interface__
         self.__array_interface__ = interface | {"data": (interface["data"][0], True)}
+
+    def tables(self) -> Tables:
+        """Return the array's tables, which last as long as the caller keeps them.
+
+        They refer to the array, and Python never collects a circle that passes through an array.
+        """
+        if (tables := self._tables()) is None:
+            self._tables = ref(tables := Tables())
+        return tables
 
 
 def taken_over(array: Floats) -> Floats:

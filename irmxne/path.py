@@ -12,13 +12,16 @@ from numpy.typing import ArrayLike
 from irmxne import kernel
 from irmxne.kernel.solver import MAX_ITER, TOL, Convex
 from irmxne.kernel.threads import run_all, serial_blas
-from irmxne.problem import Estimate, Floats, Indices, Problem, explained_variance
+from irmxne.problem import Estimate, Floats, Indices, Problem, WhiteProblem, explained_variance
 
 # The values of lambda / lambda_max that a rule tries by default.
 DEFAULT_RATIOS = np.geomspace(1, 0.1, 15)
 DEFAULT_RATIOS.flags.writeable = False
 # The reweighted penalty depends on units. As in MNE, they are those where lambda_max is this.
 SCALED_LAMBDA_MAX = 100.0
+# With white noise and orthonormal fields, X is in the units of lambda, which is then the only
+# scale. A source as large as lambda keeps a fifth of its penalty; one of a 25th keeps all of it.
+_WHITE_UNIT = 0.16
 # Fits that only feed a criterion stop at the gap where MNE's do: 1e-4 of |M|^2.
 SEARCH_TOL = 2e-4
 
@@ -98,6 +101,8 @@ class RegularizationPath:
         problem = self._problem
         with serial_blas():
             unit = SCALED_LAMBDA_MAX / problem.lambda_max
+            if isinstance(problem, WhiteProblem):
+                unit = _WHITE_UNIT * ratio * problem.lambda_max
             solution = self._solver.reweight(convex, n_mxne_iter, unit, X)
             fitted = problem.G[:, problem.columns(solution.support)] @ solution.X
         converged = solution.gap <= tol

@@ -141,6 +141,7 @@ class Problem:
         if not 0 < self.sigma < np.inf:
             raise ValueError(f"sigma must be positive and finite, not {self.sigma}.")
         vars(self)["G"] = frozen("G", self.G, "F")  # the kernel gathers whole columns
+        vars(self)["_shared"] = self.G.base.tables()  # type: ignore[union-attr]
         inherited = {name for name in _MEANS if is_frozen(getattr(self, name))}
         for name in ("M", "baseline", "positions_mm", "times", *_MEANS):
             if (array := getattr(self, name)) is not None:
@@ -268,7 +269,7 @@ class Problem:
         object
             What the function returned. It is shared: do not modify it.
         """
-        return remembered(self.G.base, (function, self.n_orient), lambda: function(self))
+        return remembered(vars(self)["_shared"], (function, self.n_orient), lambda: function(self))
 
     def _uncached(self) -> Problem:
         """Return the same problem with nothing computed from it yet, for fair timings."""

@@ -64,7 +64,10 @@ def main() -> None:
         f1, empty = (
             np.mean(
                 [
-                    [scores(noise.inject(seed, n_trials=n or noise.n_trials, **knobs)) for n in N_TRIALS]
+                    [
+                        scores(noise.inject(seed, n_trials=n or noise.n_trials, **knobs))
+                        for n in N_TRIALS
+                    ]
                     for seed in seeds
                 ],
                 axis=0,

@@ -1,7 +1,9 @@
 import copy
+import gc
 import pickle
 import subprocess
 import sys
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -123,3 +125,12 @@ def test_a_copy_is_frozen_and_can_be_replaced(twin_of, white):
     assert other.trials is None and other.G is twin.G
     supports = (irmxne.select(one).estimate.support for one in (problem, twin))
     assert np.array_equal(*supports)
+
+
+def test_a_problems_gain_is_freed_with_it():
+    problem = random_problem(0)
+    irmxne.select(problem, "evidence", whiten="measured")
+    gains = weakref.ref(problem.G), weakref.ref(problem.whitened().G)
+    del problem
+    gc.collect()
+    assert [gain() for gain in gains] == [None, None]

@@ -10,6 +10,7 @@ from irmxne.dipoles.scan import Dipole
 from irmxne.dipoles.settings import Settings
 from irmxne.dipoles.sources import Source, locate
 from irmxne.kernel.threads import serial_blas
+from irmxne.noise.model import Noise
 from irmxne.problem import WhiteProblem
 
 MAX_SOURCES = 20
@@ -28,29 +29,24 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
         return
     with serial_blas():
         fit = DipoleFit(problem, settings)
-        first_cost, cost = costs(fit)
+        first_cost, cost = costs(problem.noise, settings.false_alarms)
     score, best_score, n_best = 0.0, 0.0, 0
     while len(dipoles) < min(limit, n_best + settings.lookahead):
         with serial_blas():
-            before, dipoles = dipoles, fit.grown(dipoles)
-            each, gain = fit.weigh(dipoles, before)
-            growth = 1 + settings.cost_growth * (len(before) - 1)
-            score += gain - (cost * growth if before else first_cost)
+            each = fit.weigh(dipoles := fit.grown(dipoles))
+            score += each.min() - (cost if dipoles[1:] else first_cost)
             if score > best_score:
                 best_score, n_best = score, len(dipoles)
                 best = locate(fit, dipoles, each, cost)
         yield best
 
 
-def costs(fit: DipoleFit) -> tuple[float, float]:
-    """Return the evidence that the first dipole has to bring, and the second."""
-    noise, mean = fit.problem.noise, fit.problem.M.shape[1]
-    chance = np.quantile(noise.dipole_powers, 1 - fit.settings.false_alarms)
-    energies = np.array([mean + noise.margin * (chance - mean), chance])
+def costs(noise: Noise, false_alarms: float) -> tuple[float, float]:
+    """Return the evidence that the first dipole has to bring, and each further one."""
     # A single candidate gives chance so little room that the evidence could be 0.
-    first, bare = np.maximum(fit.evidence(energies), 1).tolist()
-    # Without trials the margin is a blind one, and given a response one more is less of a surprise.
-    return first, first if noise.source == "trials" else bare
+    chance = max(float(noise.evidence(np.quantile(noise.dipole_powers, 1 - false_alarms))), 1.0)
+    # Without trials the surcharge is blind, and one more source is less of a surprise.
+    return chance + noise.surcharge, chance + noise.surcharge * (noise.source == "trials")
 
 
 def found_by(problem: WhiteProblem) -> list[Source]:

@@ -21,7 +21,7 @@ class Source(NamedTuple):
     ----------
     location : int
     evidence : float
-        Twice its log likelihood ratio, over the cost of a second dipole.
+        Twice its log likelihood ratio, over the cost of a further dipole.
     radius_mm : float
         Holds the true source 90% of the time; 0 for a problem without positions.
     orientations : ndarray, shape (n, n_orient)
@@ -32,7 +32,6 @@ class Source(NamedTuple):
     evidence: float
     radius_mm: float
     orientations: Floats
-    info: tuple = ()
 
 
 def locate(
@@ -67,50 +66,38 @@ def _placed(
     cost: float,
 ) -> Source:
     """Put one source in place of some dipoles, at the mean of its posterior."""
-    positions, locations = fit.problem.positions_mm, np.array([members[0].location])
-    is_grid = positions is not None and len(positions) > MAX_LISTED
-    if is_grid:
-        locations = np.flatnonzero(np.linalg.norm(positions - positions[locations], axis=1) < 40)
+    positions, settings = fit.problem.positions_mm, fit.settings
+    locations, radius_mm = np.array([members[0].location]), 0.0
+    if positions is not None and len(positions) > MAX_LISTED:
+        distances = np.linalg.norm(positions - positions[locations], axis=1)
+        locations = np.flatnonzero(distances < settings.reach_mm)
     powers, axes = fit.grid.powers(Y, span(others, len(Y)), locations)
-    totals = powers[:, : len(members)].sum(axis=1)
-    best, radius_mm, info = totals.argmax(), 0.0, ()
+    totals = powers[:, : len(members)].sum(axis=1) + 1e-300
+    best = totals.argmax()
     if positions is not None:
-        # The scan allows for sensor noise alone; the evidence says how much of its peak to believe.
-        log_posterior = evidence / 2 * (totals / totals.max() - 1)
+        # The scan allows for the noise alone; the evidence says how much of its peak to believe.
+        posterior = np.exp(settings.temper * evidence / 2 * (totals / totals.max() - 1))
         near = positions[locations]
-        if fit.settings.posterior_mean:
-            mean = np.average(near, axis=0, weights=np.exp(0.5 * log_posterior))
-            best = np.linalg.norm(near - mean, axis=1).argmin()
+        best = np.linalg.norm(near - np.average(near, 0, posterior), axis=1).argmin()
         distances = np.linalg.norm(near - near[best], axis=1)
-        spread = np.average(distances**2, weights=np.exp(log_posterior))
-        spacing = np.sort(distances)[:2][-1]
-        radius_mm = _RADIUS_OVER_RMS * np.sqrt(
-            spread + (spacing / 2) ** 2 + fit.settings.head_error_mm**2
+        errors_mm = (
+            np.sqrt(np.average(distances**2, weights=posterior)),
+            np.sort(distances)[:2][-1] / 2,
+            settings.head_error_mm,
+            settings.misfit_mm * _misfit(fit.problem.M, [*members, *others]),
         )
-        R = fit.residual([*others, *members])
-        courses = np.linalg.lstsq(
-            np.array([d.topography for d in (*members, *others)]).T, fit.problem.M
-        )[0]
-        e = np.sum(courses[0] ** 2)
-        along = R @ courses[0] / e**0.5
-        nk = len(R) - len(others) - len(members)
-        nb = fit.problem.noise.emphasis
-        info = (
-            distances,
-            totals / totals.max(),
-            evidence,
-            spacing,
-            e,
-            along @ along - nk,
-            len(R) * along @ nb @ along - nk,
-            nk,
-            len(members),
-            np.sum(R**2) - nk * R.shape[1],
-        )
-    n_axes = 1 + np.sum(fit.evidence(powers[best, 1 : len(members)]) > cost)
-    return Source(
-        int(locations[best]), float(evidence / cost), float(radius_mm), axes[best, :n_axes], info
-    )
+        radius_mm = _RADIUS_OVER_RMS * float(np.linalg.norm(errors_mm))
+    n_axes = 1 + np.sum(fit.problem.noise.evidence(powers[best, 1 : len(members)]) > cost)
+    return Source(int(locations[best]), float(evidence / cost), radius_mm, axes[best, :n_axes])
+
+
+def _misfit(M: Floats, dipoles: Sequence[Dipole]) -> float:
+    """Return what is left beyond noise along the first dipole's time course, over its energy."""
+    fields = np.array([dipole.topography for dipole in dipoles]).T
+    courses = np.linalg.lstsq(fields, M)[0]
+    energy = courses[0] @ courses[0] + 1e-300
+    left = np.sum(((M - fields @ courses) @ courses[0]) ** 2) / energy - (len(M) - len(dipoles))
+    return float(np.clip(left / energy, 0, 2))
 
 
 def _overlap(a: Source, b: Source, positions: Floats | None) -> bool:

@@ -13,7 +13,7 @@ from irmxne.remembered import remembered_property
 # Of a window alone: its sensors cannot show the noise of more components.
 _N_LEADING = 20
 # Set so that real noise gives a source in under 5% of draws, from 3 trials up.
-_UNSEEN = 2.4
+_UNSEEN = 60.0
 _NOTES = {
     "trials": "The noise was measured in the differences between trials, within the window.",
     "baseline": "The noise was measured in the average's baseline, because no single trials were "
@@ -85,12 +85,32 @@ class Noise:
         return np.array([best_power(self.fields, draw) for draw in self.draws])
 
     @property
-    def margin(self) -> float:
-        """The factor on a statistic's excess in the draws that allows for noise they never saw.
+    def surcharge(self) -> float:
+        """The evidence to ask beyond the draws', for noise of a kind that they never saw.
 
         Few contrasts miss much of it. Without trials the window's own noise is not seen at all.
         """
-        return 1 + _UNSEEN / (self.n_windows if self.source == "trials" else 3)
+        if self.source == "given":
+            return 0.0
+        return _UNSEEN / (self.n_windows if self.source == "trials" else 2)
+
+    def evidence(self, energy: Floats | float) -> Floats:
+        """Return twice the log likelihood ratio of a time course of this energy to noise alone."""
+        power = np.maximum(energy / self.time.shape[1], 1)
+        return self.time.shape[1] * (power - 1 - np.log(power))
+
+    def beyond(self, white: Floats, span: Floats) -> Floats:
+        """Return what whitens the components once more, if a residual is not white.
+
+        The residual is what these orthonormal fields leave of the whitened data.
+        """
+        R = white - span @ (span.T @ white)
+        seen = R.T @ self.emphasis @ R / max(1 - np.vdot(span, self.emphasis @ span), 1e-6)
+        # It is one more window of noise: it may raise the level, and lowers it in part.
+        own = max(np.median(seen.diagonal()), 1e-12 * np.mean(white**2), 1e-300)
+        level = max(own, (self.n_windows + own) / (self.n_windows + 1))
+        variances, axes = at_least_white(seen / level, len(R))
+        return axes / np.sqrt(level * variances)
 
     def whitened(self) -> "Noise":
         """Return the model of the same noise once it is whitened."""

@@ -40,7 +40,7 @@ def peak(average: Floats, trials: Floats | None, baseline: Floats | None, sigma:
         draws = flipped(noise / np.sqrt(variances))
         chance = np.quantile(np.mean(draws**2, axis=1).max(axis=1), 1 - _LEVEL)
         # Few contrasts show the variances poorly, and the draws are fitted to them.
-        chance = max(chance, least) * (1 + _MARGIN / len(noise))
+        chance = max(chance, least) * (1 + _MARGIN / len(noise)) ** 1.5
     elif baseline is not None and baseline.any():
         variances = _positive(np.mean(baseline**2, axis=1))[:, None]
         chance = _MARGIN * max(np.mean(baseline**2 / variances, axis=0).max(), least)

@@ -5,8 +5,8 @@ from scipy.fft import dct, idct
 
 from irmxne.kernel.jit import Floats, Indices
 
-# Components below this share of a typical one's variance lie past a filter's edge.
-_FLOOR = 0.1
+# Components below this share of a typical one's variance lie at or past a filter's edge.
+_FLOOR = 0.3
 # Of a long window, the loudest so many components are kept.
 _N_COMPONENTS = 100
 

@@ -1,22 +1,55 @@
-"""The quantile universal threshold (Giacobino, Sardy, Diaz Rodriguez and Hengartner 2017)."""
+"""Lambda from averages of noise alone (Giacobino, Sardy, Diaz Rodriguez and Hengartner 2017)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from irmxne.grid import minimise, white_ratios
 from irmxne.noise.fields import product
-from irmxne.path import solve
-from irmxne.problem import Problem, Selection
+from irmxne.path import RegularizationPath
+from irmxne.problem import Estimate, Problem, Selection
+
+_QUANTILE = 0.95
+# What the head model's error leaves of the strongest source, as a share of its energy.
+_MODEL_ERROR = 0.035
 
 
 def select(
-    problem: Problem, *, seed: int = 0, whiten: str = "measured", n_mxne_iter: int = 5
+    problem: Problem,
+    *,
+    seed: int = 0,
+    whiten: str = "measured",
+    refit: bool = True,
+    n_mxne_iter: int = 5,
 ) -> Iterator[Selection]:
-    """Take the lambda that leaves most averages of noise alone empty."""
+    """Keep the sources that take more energy than noise alone gives the best location.
+
+    Parameters
+    ----------
+    refit : bool
+        Choose the ratio whose support, refitted by least squares, explains most beyond that
+        energy for each source. If false, lambda is the root of that energy itself.
+    """
     white = problem.whitened() if whiten == "measured" else problem._whitened(whiten)
-    courses = (product(white.noise.fields, draw) for draw in white.noise.draws)
-    energies = [np.vecdot(each, each).sum(axis=1).max() for each in courses]
-    lam = np.sqrt(white.noise.margin * np.quantile(energies, 0.95))
-    ratio = float(np.clip(lam / (white.lambda_max or lam or 1.0), 0.3, 1))
-    estimate = white.restored(solve(white, ratio, n_mxne_iter), problem)
-    yield Selection(ratio, estimate, notes=(white.noise.note,))
+    noise, path, sizes = white.noise, RegularizationPath(white), []
+    energies = noise.dipole_powers
+    if not refit:  # lambda_max takes all of a location's orientations
+        energies = np.array(
+            [np.sum(product(noise.fields, d) ** 2, (1, 2)).max() for d in noise.draws]
+        )
+    cost = np.quantile(energies, _QUANTILE) + _MODEL_ERROR * white.lambda_max**2
+    # At the threshold, evidence grows by about two thirds of the energy.
+    cost += 1.5 * noise.surcharge
+
+    def score(ratio: float) -> tuple[float, Callable[[], Estimate]]:
+        estimate = path.at(ratio, n_mxne_iter)
+        sizes.append(len(estimate.support))
+        explained = white._oriented(estimate.support).explained_variance * np.sum(white.M**2)
+        return float(cost * sizes[-1] - explained), lambda: white.restored(estimate, problem)
+
+    plain = min(np.sqrt(cost) / (white.lambda_max or 1e-300), 1)
+    for selection in minimise(score, white_ratios(white) if refit else [plain]):
+        yield replace(selection, notes=(noise.note,))
+        if sizes[-1] > 2 * len(selection.estimate.support) + 4:  # the rest is noise, and slow
+            return

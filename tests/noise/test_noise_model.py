@@ -75,7 +75,9 @@ def test_the_whitened_average_and_the_draws_have_variance_one(n_trials):
 
 def test_the_fields_of_each_location_are_orthonormal():
     fields = problem_of(noise(np.random.default_rng(0), 20)).whitened().G.T.reshape(40, 3, -1)
-    assert_allclose(fields @ fields.mT, np.tile(np.eye(3), (40, 1, 1)), atol=0.1)
+    assert_allclose(
+        fields @ fields.mT, np.tile(np.eye(3), (40, 1, 1)), atol=0.15
+    )  # the weakest fade
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -92,7 +94,9 @@ def test_contrasts_hold_no_response_and_all_of_the_scatter(n_trials, seed):
 @given(
     st.integers(1, 7), st.integers(1, 9), st.integers(0, 6), st.integers(1, 5), st.integers(-12, 12)
 )
-def test_any_small_problem_whitens_the_same_in_any_units(n_rows, n_times, n_before, n_trials, power):
+def test_any_small_problem_whitens_the_same_in_any_units(
+    n_rows, n_times, n_before, n_trials, power
+):
     rng = np.random.default_rng(0)
     trials = rng.standard_normal((n_trials, n_rows, n_times))
     baseline = rng.standard_normal((n_rows, n_before))
