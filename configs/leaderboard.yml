@@ -26,26 +26,53 @@ dataset:
         - eeg
         - eeg-32
         - meg-eeg
-      draw: 0-29
+      draw: 0-4
+  - Simulated:  # the smaller track: an average and its covariance
+      scenario: [noise-only, auditory-55, auditory-6, five-sources, eeg]
       trials: false
+      draw: 0-2
 solver:  # MNE-SURE is left out: it takes minutes a draw
-  - SURE
-  - Spatial-CV
-  - Lambda-MAP[update=published]
-  - Fixed-ratio
-  - eBIC
-  - Evidence
   - Auto
-  - Oracle
-  - Oracle-risk
+  - Null-quantile
+  - Evidence[whiten=measured]
+  - SURE[whiten=measured,noise=average]
+  - SURE[noise=single-trial]
+  - Spatial-CV[whiten=measured]
+  - eBIC[whiten=measured]
+  - Fixed-ratio[whiten=measured]
+  - Lambda-MAP[update=published]
+  - Oracle[whiten=measured]
+  - RAP-MUSIC[whiten=measured,count=evidence]
+  - TRAP-MUSIC[whiten=measured,count=evidence]
+  - Alternating-Projection[whiten=measured,count=evidence]
+  - Champagne[whiten=measured,count=evidence]
+  - sLORETA[whiten=measured,count=evidence]
+  - LCMV[whiten=measured,count=evidence]
   - Selector  # whatever else is in irmxne/selectors/
-  - Champagne[count=bic]
-  - RAP-MUSIC
-  - TRAP-MUSIC
-  - Alternating-Projection
-  - sLORETA
-  - LCMV
-  - SESAME  # needs irmxne[sesame], and takes half as long as all the others together
+  # The other cells of the crossed table, on the first draws.
+  - Auto[whiten=given,n_draws=2]
+  - Null-quantile[whiten=given,n_draws=2]
+  - Null-quantile[refit=False,n_draws=2]
+  - Evidence[n_draws=2]
+  - SURE[noise=average,n_draws=2]
+  - Spatial-CV[n_draws=2]
+  - eBIC[n_draws=2]
+  - Fixed-ratio[n_draws=2]
+  - Lambda-MAP[update=published,whiten=measured,n_draws=2]
+  - Oracle[n_draws=2]
+  - RAP-MUSIC[whiten=[given,measured],count=bic,n_draws=2]
+  - RAP-MUSIC[count=evidence,n_draws=2]
+  - TRAP-MUSIC[whiten=[given,measured],count=bic,n_draws=2]
+  - TRAP-MUSIC[count=evidence,n_draws=2]
+  - Alternating-Projection[whiten=[given,measured],count=bic,n_draws=2]
+  - Alternating-Projection[count=evidence,n_draws=2]
+  - Champagne[whiten=[given,measured],count=bic,n_draws=2]
+  - Champagne[count=evidence,n_draws=2]
+  - sLORETA[whiten=[given,measured],count=bic,n_draws=2]
+  - sLORETA[count=evidence,n_draws=2]
+  - LCMV[whiten=[given,measured],count=bic,n_draws=2]
+  - LCMV[count=evidence,n_draws=2]
+  - SESAME[whiten=measured,n_draws=1]  # needs irmxne[sesame]
 seed: 3000
 max-runs: 1000
 no-timeout: true

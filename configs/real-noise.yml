@@ -1,52 +1,84 @@
-# The leaderboard's methods on known sources added to real EEG: EEGLAB's tutorial recording
-# (Delorme and Makeig), which is in EEGLAB/ of github.com/mne-tools/mne-testing-data.
-# Copy that folder as eeglab/, and run from beside it, or with `make real-noise RECORDINGS=...`.
+# The leaderboard's methods on known sources added to four real recordings; docs/leaderboard.md
+# says where to get them. Run from the folder that holds them, or `make real-noise RECORDINGS=...`.
 objective:
   - M/EEG source imaging:
       score_sure: never
       steps: final
 dataset:
-  - Injected:
+  - Injected: &eeglab
+      title: EEGLAB
       recording: eeglab/test_raw.set
       montage: eeglab/test_chans.locs
-      n_sources: 0
-      draw: 0-29
-  - Injected:
-      recording: eeglab/test_raw.set
-      montage: eeglab/test_chans.locs
-      n_sources: [1, 2, 3]
+      n_sources: [0, 1, 2, 3]
       amplitude_nam: 40
-      draw: 0-29
-  - Injected:
-      recording: eeglab/test_raw.set
-      montage: eeglab/test_chans.locs
-      n_sources: 2
-      amplitude_nam: 100
-      draw: 0-29
-  - Injected:
-      recording: eeglab/test_raw.set
-      montage: eeglab/test_chans.locs
-      n_sources: 1
-      amplitude_nam: 20
-      draw: 0-29
+      draw: 0-7
+  - Injected: {<<: *eeglab, n_sources: 2, amplitude_nam: 100}
+  - Injected: &s003
+      title: PhysioNet S003
+      recording: physionet/S003R01.edf
+      n_sources: [0, 1, 2, 3]
+      amplitude_nam: 40
+      draw: 0-7
+  - Injected: {<<: *s003, n_sources: 2, amplitude_nam: 100}
+  - Injected: &s004  # kept out of all tuning
+      title: PhysioNet S004
+      recording: physionet/S004R01.edf
+      n_sources: [0, 1, 2, 3]
+      amplitude_nam: 40
+      draw: 0-7
+  - Injected: {<<: *s004, n_sources: 2, amplitude_nam: 100}
+  - Injected: &meg  # 24 s give 52 trials, which all draws share
+      title: Sample MEG
+      recording: sample/continuous-raw.fif
+      forward: sample/sample-meg-fwd.fif
+      bads: MEG 2443
+      n_trials: 20
+      n_sources: [0, 1, 2, 3]
+      amplitude_nam: 40
+      draw: 0-7
+  - Injected: {<<: *meg, n_sources: 2, amplitude_nam: 100}
 solver:  # MNE-SURE is left out: it takes minutes a draw
-  - SURE
-  - Spatial-CV
-  - Lambda-MAP[update=published]
-  - Fixed-ratio
-  - eBIC
-  - Evidence
   - Auto
-  - Oracle
-  - Oracle-risk
+  - Null-quantile
+  - Evidence[whiten=measured]
+  - SURE[whiten=measured,noise=average]
+  - SURE[noise=single-trial]
+  - Spatial-CV[whiten=measured]
+  - eBIC[whiten=measured]
+  - Fixed-ratio[whiten=measured]
+  - Lambda-MAP[update=published]
+  - Oracle[whiten=measured]
+  - RAP-MUSIC[whiten=measured,count=evidence]
+  - TRAP-MUSIC[whiten=measured,count=evidence]
+  - Alternating-Projection[whiten=measured,count=evidence]
+  - Champagne[whiten=measured,count=evidence]
+  - sLORETA[whiten=measured,count=evidence]
+  - LCMV[whiten=measured,count=evidence]
   - Selector  # whatever else is in irmxne/selectors/
-  - Champagne[count=bic]
-  - RAP-MUSIC
-  - TRAP-MUSIC
-  - Alternating-Projection
-  - sLORETA
-  - LCMV
-  - SESAME  # needs irmxne[sesame]
+  # The other cells of the crossed table, on the first draws.
+  - Auto[whiten=given,n_draws=3]
+  - Null-quantile[whiten=given,n_draws=3]
+  - Null-quantile[refit=False,n_draws=3]
+  - Evidence[n_draws=3]
+  - SURE[noise=average,n_draws=3]
+  - Spatial-CV[n_draws=3]
+  - eBIC[n_draws=3]
+  - Fixed-ratio[n_draws=3]
+  - Lambda-MAP[update=published,whiten=measured,n_draws=3]
+  - Oracle[n_draws=3]
+  - RAP-MUSIC[whiten=[given,measured],count=bic,n_draws=3]
+  - RAP-MUSIC[count=evidence,n_draws=3]
+  - TRAP-MUSIC[whiten=[given,measured],count=bic,n_draws=3]
+  - TRAP-MUSIC[count=evidence,n_draws=3]
+  - Alternating-Projection[whiten=[given,measured],count=bic,n_draws=3]
+  - Alternating-Projection[count=evidence,n_draws=3]
+  - Champagne[whiten=[given,measured],count=bic,n_draws=3]
+  - Champagne[count=evidence,n_draws=3]
+  - sLORETA[whiten=[given,measured],count=bic,n_draws=3]
+  - sLORETA[count=evidence,n_draws=3]
+  - LCMV[whiten=[given,measured],count=bic,n_draws=3]
+  - LCMV[count=evidence,n_draws=3]
+  - SESAME[whiten=measured,n_draws=1]  # needs irmxne[sesame]
 seed: 3000
 max-runs: 1000
 no-timeout: true

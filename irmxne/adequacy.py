@@ -11,7 +11,7 @@ from irmxne.dipoles.scan import Grid
 from irmxne.dipoles.search import found_by
 from irmxne.kernel.threads import serial_blas
 from irmxne.noise import sensors
-from irmxne.noise.fields import MAX_LISTED, best_power
+from irmxne.noise.fields import MAX_LISTED, best_dipole
 from irmxne.noise.trials import distinct
 from irmxne.peaks import CLUSTER_MM
 from irmxne.problem import Floats, Problem, Selection
@@ -141,9 +141,10 @@ def _is_focal(problem: Problem, span: Floats) -> bool:
     noise = problem.noise
     Y, span = noise.space @ problem.M @ noise.time, orth(noise.space @ span)
     R = Y - span @ (span.T @ Y)
-    is_large = best_power(noise.fields, R) > _MATERIAL * np.sum((Y - R) ** 2)
+    energy, field = best_dipole(noise.fields, R)
+    course = field @ R @ noise.beyond(Y, orth(np.c_[span, field]))
     return bool(
-        is_large and noise.evidence(best_power(noise.fields, R @ noise.beyond(Y, span))) > _CLEAR
+        energy > _MATERIAL * np.sum((Y - R) ** 2) and noise.evidence(course @ course) > _CLEAR
     )
 
 

@@ -11,7 +11,6 @@ class Solver(SelectorSolver):
 
     name = "MNE-SURE"
     method = mne_sure.select
-    parameters = {"n_draws": [None]}
     test_config = {"n_mxne_iter": 2}
     slow = True
 

@@ -15,7 +15,6 @@ class Solver(SelectorSolver):
     name = "SESAME"
     requirements = ["pip::sesameeg==0.0.3"]
     method = sesame.select
-    parameters = {"n_draws": [None]}
     test_config = {"n_particles": 10}
     slow = True
 

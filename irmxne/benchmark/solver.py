@@ -101,7 +101,7 @@ class SelectorSolver(BaseSolver):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "method" in vars(cls):
-            cls.parameters = _options(cls.method) | cls.parameters
+            cls.parameters = {"n_draws": [None]} | _options(cls.method) | cls.parameters
             cls.accepts = _SHARED_OPTIONS | cls.accepts
         cls.accepts = {"n_draws": whole(0, 10**6, also=[None])} | cls.accepts
         if cls.slow:

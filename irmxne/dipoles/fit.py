@@ -39,8 +39,9 @@ class DipoleFit:
         # The error of another source's field has that source's time course.
         echoes = (own @ moments.T) ** 2 / energies[:, None]
         np.fill_diagonal(echoes, 0)
-        levels = 1 + self.settings.model_error * echoes.sum(axis=1)
-        return self.problem.noise.evidence(energies / levels)
+        return self.problem.noise.evidence(
+            energies - self.settings.model_error * echoes.sum(axis=1)
+        )
 
     def weights(self, dipoles: Sequence[Dipole]) -> Floats:
         """Return what whitens the components once more, where the residual is not white."""

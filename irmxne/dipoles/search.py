@@ -29,7 +29,7 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
         return
     with serial_blas():
         fit = DipoleFit(problem, settings)
-        first_cost, cost = costs(problem.noise, settings.false_alarms)
+        first_cost, cost = costs(problem.noise, settings)
     score, best_score, n_best = 0.0, 0.0, 0
     while len(dipoles) < min(limit, n_best + settings.lookahead):
         with serial_blas():
@@ -41,12 +41,12 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
         yield best
 
 
-def costs(noise: Noise, false_alarms: float) -> tuple[float, float]:
+def costs(noise: Noise, settings: Settings) -> tuple[float, float]:
     """Return the evidence that the first dipole has to bring, and each further one."""
+    chance = float(noise.evidence(np.quantile(noise.dipole_powers, 1 - settings.false_alarms)))
     # A single candidate gives chance so little room that the evidence could be 0.
-    chance = max(float(noise.evidence(np.quantile(noise.dipole_powers, 1 - false_alarms))), 1.0)
-    # Without trials the surcharge is blind, and one more source is less of a surprise.
-    return chance + noise.surcharge, chance + noise.surcharge * (noise.source == "trials")
+    first = max(chance + noise.surcharge, 1.0)
+    return first, first if noise.source in ("trials", "given") else settings.next_cost * first
 
 
 def found_by(problem: WhiteProblem) -> list[Source]:

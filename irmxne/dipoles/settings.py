@@ -7,11 +7,12 @@ from dataclasses import dataclass
 class Settings:
     """Only the ablation in studies/, and the tests, change these."""
 
-    false_alarms: float = 0.03  # the share of draws of noise that a dipole's evidence must pass
+    false_alarms: float = 0.01  # the share of draws of noise that a dipole's evidence must pass
+    next_cost: float = 0.4  # of the first dipole's, without trials: its surcharge was a blind one
     n_sweeps: int = 3  # of moving each dipole given the others; more rarely move one
     lookahead: int = 3  # dipoles tried past the best model: synchronous ones hide each other
-    model_error: float = 1e-3  # of a source's energy that a field 3% off puts into another source
+    model_error: float = 0.04  # of a source's energy, which a field 20% off leaves to other dipoles
     temper: float = 0.5  # the posterior's power: a grid and a head model make its peak too sharp
-    reach_mm: float = 40.0  # from a dipole, beyond which its posterior is not computed
+    reach_mm: float = 30.0  # from a dipole, beyond which its posterior is not computed
     head_error_mm: float = 2.6  # of a good coregistration, which the data cannot show
     misfit_mm: float = 8.0  # more, if as much is left along a source's time course as it explains

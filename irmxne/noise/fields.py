@@ -48,9 +48,11 @@ def background(fields: np.ndarray) -> Floats:
     return gram * n_sensors / gram.trace() if is_brain else np.eye(n_sensors)
 
 
-def best_power(unit_fields: np.ndarray, data: Floats) -> float:
-    """Return the most energy that one dipole takes of the data, from the result of `bases`."""
+def best_dipole(unit_fields: np.ndarray, data: Floats) -> tuple[float, np.ndarray]:
+    """Return the most energy that one dipole takes of the data, and its field; see `bases`."""
     courses = product(unit_fields, data)
     # One orientation takes most of a location's total where a dipole stands out.
-    hopeful = courses[np.argsort(np.vecdot(courses, courses).sum(axis=1))[-32:]]
-    return float(np.linalg.eigvalsh(hopeful @ hopeful.mT).max())
+    hopeful = np.argsort(np.vecdot(courses, courses).sum(axis=1))[-32:]
+    powers, axes = np.linalg.eigh(courses[hopeful] @ courses[hopeful].mT)
+    best = powers[:, -1].argmax()
+    return float(powers[best, -1]), axes[best, :, -1] @ unit_fields[hopeful[best]]

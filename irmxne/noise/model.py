@@ -6,14 +6,14 @@ import numpy as np
 
 from irmxne.kernel.jit import Floats, Indices
 from irmxne.noise import covariance, spectrum
-from irmxne.noise.fields import background, bases, best_power, product
+from irmxne.noise.fields import background, bases, best_dipole, product
 from irmxne.noise.trials import N_DRAWS, contrasts, distinct, flipped, weights_of
 from irmxne.remembered import remembered_property
 
 # Of a window alone: its sensors cannot show the noise of more components.
 _N_LEADING = 20
 # Set so that real noise gives a source in under 5% of draws, from 3 trials up.
-_UNSEEN = 60.0
+_UNSEEN = 50.0
 _NOTES = {
     "trials": "The noise was measured in the differences between trials, within the window.",
     "baseline": "The noise was measured in the average's baseline, because no single trials were "
@@ -72,17 +72,18 @@ class Noise:
         """Whitened averages of noise alone, of shape (n_draws, n_rows, n_components)."""
         rng, (n_rows, n_samples) = np.random.default_rng(0), self.samples.shape
         n_components, samples = self.time.shape[1], self.samples.astype(np.float32)
-        if not n_samples:
-            return rng.standard_normal((N_DRAWS, n_rows, n_components), np.float32)
         if self.source == "trials":
             return flipped(samples.reshape(n_rows, -1, n_components).swapaxes(0, 1))
         weights = rng.standard_normal((N_DRAWS, n_samples, n_components), np.float32)
-        return samples @ (weights / np.linalg.norm(weights, axis=1, keepdims=True))
+        real = samples @ (weights / np.linalg.norm(weights, axis=1, keepdims=True))
+        # Spread over a longer window, the chance patterns of a short baseline would count twice.
+        share = min(self.n_windows, 1) ** 0.5
+        return share**0.5 * real + (1 - share) ** 0.5 * rng.standard_normal(real.shape, np.float32)
 
     @remembered_property
     def dipole_powers(self) -> Floats:
         """The energy of the best dipole in each draw."""
-        return np.array([best_power(self.fields, draw) for draw in self.draws])
+        return np.array([best_dipole(self.fields, draw)[0] for draw in self.draws])
 
     @property
     def surcharge(self) -> float:

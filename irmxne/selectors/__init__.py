@@ -27,7 +27,7 @@ BEST: dict[str, dict[str, Any]] = {
     "auto": {},
     "evidence": {"whiten": "measured"},
     "null-quantile": {},
-    "sure": {"whiten": "measured"},
+    "sure": {"whiten": "measured", "noise": "average"},
     "spatial-cv": {"whiten": "measured"},
     "ebic": {"whiten": "measured"},
     "fixed-ratio": {"whiten": "measured"},

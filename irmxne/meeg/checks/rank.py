@@ -29,10 +29,7 @@ def data_rank_fault(kind: str, whitened: Floats) -> str:
     # Data of much lower rank are simulated without noise, or repeat in time.
     if not 0 < n_lost <= n_rows / 3:
         return ""
-    return (
-        f"The {kind} data have rank {n_rows - n_lost}, below the noise covariance's {n_rows}. "
-        + _CURE
-    )
+    return f"The {kind} data have rank {n_rows - n_lost}, where {n_rows} were expected. " + _CURE
 
 
 def covariance_rank_fault(kind: str, n_kept: int, n_free: int) -> str:
