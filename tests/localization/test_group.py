@@ -231,6 +231,18 @@ def test_subjects_are_known_by_their_files_or_their_folders(study, tmp_path):
         assert {*own} == {"forward", "noise_cov"}
 
 
+def test_the_runs_of_continuous_data_are_pooled_and_tasks_are_not(tmp_path):
+    info = mne.create_info(["Cz", "Pz", "Fz"], 100.0, "eeg")
+    raw = mne.io.RawArray(np.random.default_rng(0).standard_normal((3, 900)), info, verbose="error")
+    raw.set_annotations(mne.Annotations([1, 3, 5], 0, ["a", "b", "a"]))
+    for name in ("x_run-1", "x_run-2", "y"):
+        raw.save(tmp_path / f"sub-01_task-{name}_raw.fif", verbose="error")
+    with pytest.raises(ValueError, match=r"several tasks.*x, y"):
+        members.members(tmp_path, None, [])
+    conditions, _ = members.read(members.members(tmp_path, "x", [])["sub-01"], ["a", "b"])
+    assert {name: len(epochs) for name, epochs in conditions.items()} == {"a": 4, "b": 2}
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -19,6 +19,8 @@ from irmxne.recordings.reading import condition_names, read_inputs
 
 _ENDING = re.compile(r"(?i)([-_.](?P<kind>ave|epo|raw|fwd|cov|ica))?\.(fif(\.gz)?|[a-z]{2,4})$")
 _RECORDING = re.compile(r"(?i)[^.].*\.(fif(\.gz)?|set|vhdr|edf|bdf|ds)")
+_OTHER = re.compile(r"[-_](trans|src|inv|sol)\.|^sub-(average|emptyroom)")
+_TASK = re.compile(r"_task-([A-Za-z0-9]+)")
 _SUBJECT = re.compile(r"sub-[A-Za-z0-9]+(_ses-[A-Za-z0-9]+)?")
 _READERS: dict[str, Any] = {
     "fwd": ("forward", read_forward),
@@ -55,13 +57,20 @@ def _found(subjects: Any, task: str | None) -> dict[str, list[Any]]:
     if len(paths) == 1 and not paths[0].is_file():
         if not paths[0].is_dir():
             raise FileNotFoundError(f"There is no folder '{paths[0]}'; expected a study.")
-        if any(paths[0].glob("sub-*/**/[me]eg/")):
+        if any(paths[0].glob("sub-*/**/[me]eg/*ave.fif*")):
             visits = study.find_visits(paths[0], ["all"], ["all"])
             task = study.choose_task(visits, task)
             return {visit.name: [(visit.with_task(task), task)] for visit in visits}
-        found = (*paths[0].glob("*"), *paths[0].glob("*/*"))
-        paths = sorted(path for path in found if _RECORDING.fullmatch(path.name))
-        paths = [path for path in paths if not re.search(r"[-_](trans|src|inv|sol)\.", path.name)]
+        found = {
+            path for where in ("*", "*/*", "sub-*/**/[me]eg/*") for path in paths[0].glob(where)
+        }
+        paths = sorted(
+            p for p in found if _RECORDING.fullmatch(p.name) and not _OTHER.search(p.name)
+        )
+    if task is not None:
+        paths = [p for p in paths if _TASK.findall(p.name) in ([], [task.removeprefix("task-")])]
+    elif len(tasks := sorted({name for path in paths for name in _TASK.findall(path.name)})) > 1:
+        raise ValueError(f"The study has several tasks. Choose one of: {', '.join(tasks)}.")
     named: dict[str, list[Any]] = {}
     repeats = Counter(path.name for path in {*paths})
     for path in dict.fromkeys(paths):
@@ -108,12 +117,16 @@ def read(
             own["forward" if isinstance(item, mne.Forward) else "noise_cov"] = item
         else:
             named += _by_condition(item, reading["picks"])
+    runs: dict[tuple[str, str], list[Any]] = {}
     for path, kind in paths.items():
         # Epochs say more than the averages that were made of them.
         if kind == "epo" or "epo" not in paths.values():
-            names = conditions if conditions and len(paths) == 1 else condition_names(path)
-            read = (read_inputs(path, condition=name, **reading).data for name in names)
-            named += zip(names, map(average_referenced, read), strict=True)
+            stem = re.sub(r"_run-\d+", "", str(path))
+            is_whole = len(paths) == 1 or kind not in ("ave", "epo")
+            for name in conditions if conditions and is_whole else condition_names(path):
+                data = average_referenced(read_inputs(path, condition=name, **reading).data)
+                runs.setdefault((stem, name), []).append(data)
+    named += [(name, pooled(each)) for (_, name), each in runs.items()]
     return _chosen(named, conditions), {name: one for name, one in own.items() if one}
 
 

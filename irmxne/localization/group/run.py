@@ -128,7 +128,6 @@ def _fit_all(
     resume: bool,
 ) -> tuple[dict[str, Path], dict[str, str]]:
     """Store each subject's fit as it comes, since a cluster's workers may not see the folder."""
-    folder.mkdir(parents=True, exist_ok=True)
     files, failures = {}, {}
     for name, items in everybody.items():
         key = (name, __version__, asked, [*map(signature, items)]) if resume else name
@@ -141,6 +140,7 @@ def _fit_all(
         if isinstance(result, str):
             failures[name] = result
         else:
+            folder.mkdir(parents=True, exist_ok=True)
             with atomic_path(files[name]) as partial:
                 joblib.dump(result, partial)
     return {name: file for name, file in files.items() if name not in failures}, failures
