@@ -1,5 +1,6 @@
 """The figure and the page of a group, from the public attributes of an :class:`irmxne.Group`."""
 
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -81,16 +82,20 @@ def page(group: Any, figure: Picture) -> str:
     )
     remarks = defaultdict(list)
     for name, cause in record["failures"].items():
-        remarks[f"Failed: {cause}"].append(name)
+        remarks[cause].append((name, f"Failed: {cause}"))
     for kind in ("warnings", "notes"):
         for name, fit in fits.items():
             for text in fit[kind]:
-                remarks[f"{kind[:-1].title()}: {text}"].append(name)
-    who = ["all" if len(names) == len(fits) else ", ".join(names) for names in remarks.values()]
-    columns = [Column("Subjects", who), Column("Remark", [*remarks])]
+                remarks[re.sub(r"\b[\d.]+", "", text)].append(
+                    (name, f"{kind[:-1].title()}: {text}")
+                )
+    who = [", ".join(dict(pairs)) for pairs in remarks.values()]
+    columns = [Column("Subjects", ["all" if names == ", ".join(fits) else names for names in who])]
+    columns.append(Column("Remark", [pairs[0][1] for pairs in remarks.values()]))
+    alike = "The numbers in a remark are its first subject's. group.json has everybody's."
     sections: dict[str, list] = {
         "Sources": [*source_tables(group.sources, key), figure, *_means(group)],
-        "Subjects": [Table("Failures, warnings and notes", "", columns)] * bool(remarks),
+        "Subjects": [Table("Failures, warnings and notes", alike, columns)] * bool(remarks),
         "Methods": method_blocks(group.describe()),
     }
     links = {"table.csv": "The table", "time-courses.csv": "The time courses"}
@@ -103,15 +108,15 @@ def page(group: Any, figure: Picture) -> str:
 
 def _answer(group: Any) -> list[str]:
     fits, sources = [*group.record["subjects"].values()], group.sources
-    start_ms, stop_ms = 1e3 * group.times[[0, -1]]
+    window = f"from {1e3 * group.times[0]:.0f} to {1e3 * group.times[-1]:.0f} ms"
     named = "; ".join(f"{_name(row)}, shown by {row.n_found}" for row in sources.itertuples())
     n_own, n_shared = sum(fit["result"]["n_sources"] for fit in fits), sources["n_found"].sum()
     texts = [
-        f"The {len(fits)} subjects share {counted(len(group), 'source')} from {start_ms:.0f} to "
-        f"{stop_ms:.0f} ms{named and ': '}{named}.",
+        f"The {len(fits)} subjects share {counted(len(group), 'source')} {window}: {named}.",
         f"Their own fits have {counted(n_own, 'source')} in all.",
     ]
     if not len(group):
+        texts[0] = f"No source was found that the {len(fits)} subjects share {window}."
         texts[1] += (
             " It cannot be concluded that there is no response, or no difference between the "
             "conditions: a weak or broad response has no one place. Test it at the sensors."
