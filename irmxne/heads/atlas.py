@@ -18,10 +18,7 @@ from irmxne.problem import Floats, Indices
 
 # Farther than this from the white surface, a place is not in the cortex.
 _CORTEX_MM = 10.0
-_SPELT_OUT = {
-    "bankssts": "superior temporal sulcus",
-    **dict.fromkeys(("unknown", "corpuscallosum"), "medial wall"),
-}
+_SPELT_OUT = {"bankssts": "superior temporal sulcus"}
 # Where FreeSurfer runs two words together.
 _JOINT = re.compile(r"(erior|middle|lateral|medial|caudal|rostral|isthmus|verse|pars|al(?=pole))\B")
 
@@ -39,7 +36,9 @@ class Atlas:
         """Join the names of the left vertices and those of the right ones."""
         words = {name: _JOINT.sub(r"\1 ", name) for name in {*left, *right}} | _SPELT_OUT
         regions = np.array([words[name] for name in left + right])
-        return cls(vertices_mm, regions, np.repeat(["left", "right"], [len(left), len(right)]))
+        sides = np.repeat(["left", "right"], [len(left), len(right)])
+        is_cortex = ~np.isin(regions, ["unknown", "corpuscallosum"])
+        return cls(vertices_mm[is_cortex], regions[is_cortex], sides[is_cortex])
 
     def names(
         self, places_mm: Floats, radii_mm: Floats, hemispheres: np.ndarray | None = None
