@@ -58,7 +58,6 @@ def test_describe_tells_what_ran_and_lists_what_it_cites(options, said, unsaid):
 
 @pytest.mark.parametrize("folder", ["fit", "1b/fit"])
 def test_stored_fits_describe_themselves(folder):
+    """They name the version that fitted them."""
     text = irmxne.read_sources(RELEASED / folder).describe()
-    assert (
-        f"irmxne {irmxne.__version__}" in text and "had 2 sources" in text and "Desikan" not in text
-    )
+    assert "irmxne 0.1.0" in text and "had 2 sources" in text and "Desikan" not in text
