@@ -1,6 +1,7 @@
 """The site: `make docs`. Its root is the repository's, so that links hold in both."""
 
 import inspect
+import logging
 import pkgutil
 import pprint
 import re
@@ -11,7 +12,8 @@ from pathlib import Path
 from docutils import nodes
 from docutils.utils.math import MathError
 from docutils.utils.math.latex2mathml import tex2mathml
-from sphinx.util import logging
+from sphinx.util.logging import getLogger
+from sphinx_gallery.sorting import ExplicitOrder
 
 import irmxne
 
@@ -28,12 +30,17 @@ exclude_patterns = [".*", "build", "data", "outputs", "__cache__", "**/sg_execut
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 smartquotes = False
+# The order of the gallery is an object, which Sphinx cannot cache.
+suppress_warnings = ["config.cache"]
 
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
 numpydoc_show_class_members = False
 
+logging.getLogger("irmxne").setLevel(logging.WARNING)
+FIRST_EXAMPLES = ["plot_one_recording.py", "plot_group.py", "plot_spike.py"]
 sphinx_gallery_conf = {
+    "within_subsection_order": ExplicitOrder([*FIRST_EXAMPLES, "*"]),
     "examples_dirs": str(DOCS.parent / "examples"),
     "gallery_dirs": "docs/gallery",
     "abort_on_example_error": True,
@@ -100,7 +107,7 @@ def visit_math(translator, node):
             re.sub(r"\\[bB]igg?[lr]?\b", "", node.astext().strip()), as_block=is_block
         )
     except MathError as error:
-        logging.getLogger(__name__).warning("%s", error, location=node)
+        getLogger(__name__).warning("%s", error, location=node)
         text = ""
     translator.body.append(f'<div class="equation">{text}</div>' if is_block else text)
     raise nodes.SkipNode
