@@ -56,15 +56,30 @@ class Group:
         return tuple(self.record["warnings"])
 
     def to_data_frame(self) -> pd.DataFrame:
-        """Return one row for each subject, condition and source, in mm, s and nAm."""
+        """Return one row for each subject, condition and source, in mm, s and nAm.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return self._table.copy()
 
     def describe(self) -> str:
-        """Return the methods paragraph of this analysis, followed by its references."""
+        """Return the methods paragraph of this analysis, followed by its references.
+
+        Returns
+        -------
+        str
+        """
         return describe([*self.record["subjects"].values()], self.record)
 
     def plot(self) -> Figure:
-        """Return a pyplot figure of the sources among their subjects, above the time courses."""
+        """Return a pyplot figure of the sources among their subjects, above the time courses.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         # Imported here because it chooses a display, which nothing else needs.
         import matplotlib.pyplot as plt
 
