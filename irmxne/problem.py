@@ -537,7 +537,8 @@ def _rebuilt(kind: type[Problem], values: dict[str, Any]) -> Problem:
 
 def _measured(problem: Problem) -> model.Noise:
     with serial_blas():
-        return model.measure(problem.M, _coarse(problem), problem.trials, problem._quiet)
+        noise = model.measure(problem.M, _coarse(problem), problem.trials, problem._quiet)
+    return replace(noise, is_rough=problem.origin is not None and problem.origin.is_rough)
 
 
 def _coarse(problem: Problem) -> np.ndarray:

@@ -35,7 +35,7 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
         with serial_blas():
             each = fit.weigh(dipoles := fit.grown(dipoles))
             score += each.min() - (cost if dipoles[1:] else first_cost)
-            if score > best_score:
+            if score > best_score and each.max() > first_cost:
                 best_score, n_best = score, len(dipoles)
                 best = locate(fit, dipoles, each, cost)
         yield best

@@ -11,8 +11,8 @@ from irmxne.problem import Floats
 
 # More independent samples for each channel add nothing but time.
 _ENOUGH = 100
-# What the covariance gives as its method.
-METHOD = "held-out"
+# What the covariance gives as its method, without and with the last step.
+METHODS = "background", "held-out"
 
 
 def estimated_covariance(
@@ -61,4 +61,4 @@ def estimated_covariance(
         ranks[kind] = min(colour.shape[1], round(projector[rows, rows].sum()))
     matrix, n_free = projector @ matrix @ projector.T, len(samples) * samples.shape[2]
     projs = evoked.info["projs"]
-    return mne.Covariance(matrix, channels.names, [], projs, n_free, METHOD), ranks
+    return mne.Covariance(matrix, channels.names, [], projs, n_free, METHODS[learn]), ranks

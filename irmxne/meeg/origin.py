@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from irmxne.meeg.channels import Channels, listed, respell
 from irmxne.meeg.compat.private import make_projector
+from irmxne.meeg.covariance import METHODS
 from irmxne.meeg.orientations import forward_axes
 from irmxne.meeg.trials import rows_in, trials_of
 from irmxne.problem import Estimate, Floats, Indices
@@ -89,6 +90,11 @@ class Origin:
         """Whether the covariance is diagonal, however it is stored."""
         data = np.asarray(self.noise_cov["data"])
         return data.ndim == 1 or int(np.count_nonzero(data)) <= len(data)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the covariance holds no correlations that were measured in single trials."""
+        return self.is_diagonal or self.noise_cov.get("method") == METHODS[0]
 
     def at_sensors(self) -> tuple[Floats, Floats | None, Floats | None, Floats | None]:
         """Return the window, its trials, the baseline and its trials, before whitening."""

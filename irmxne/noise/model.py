@@ -12,8 +12,9 @@ from irmxne.remembered import remembered_property
 
 # Of a window alone: its sensors cannot show the noise of more components.
 _N_LEADING = 20
-# Set so that real noise gives a source in under 5% of draws, from 3 trials up.
-_UNSEEN = 50.0
+# Evidence that real noise reaches beyond the draws' in 5% of windows: times the contrasts; in an
+# average; and, times the windows seen, in an average whose covariance is not the noise's own.
+_UNSEEN_BY_TRIALS, _UNSEEN_BY_AVERAGE, _UNSEEN_BY_ROUGH = 70.0, 25.0, 110.0
 _NOTES = {
     "trials": "The noise was measured in the differences between trials, within the window.",
     "baseline": "The noise was measured in the average's baseline, because no single trials were "
@@ -42,6 +43,8 @@ class Noise:
         The independent samples that the window is worth before it is whitened.
     weights : ndarray, shape (n_trials, 1, 1), or None
         With trials, M stands for their average under these weights.
+    is_rough : bool
+        Whether M was whitened without single trials' correlations between the sensors.
     """
 
     space: Floats
@@ -51,6 +54,7 @@ class Noise:
     fields: np.ndarray
     n_independent: float
     weights: Floats | None = None
+    is_rough: bool = False
 
     @property
     def n_windows(self) -> float:
@@ -91,9 +95,10 @@ class Noise:
 
         Few contrasts miss much of it. Without trials the window's own noise is not seen at all.
         """
-        if self.source == "given":
-            return 0.0
-        return _UNSEEN / (self.n_windows if self.source == "trials" else 2)
+        if self.source == "trials":
+            return _UNSEEN_BY_TRIALS / self.n_windows
+        rough = self.is_rough * _UNSEEN_BY_ROUGH / (1 + self.n_windows)
+        return max(_UNSEEN_BY_AVERAGE, rough) * (self.source != "given")
 
     def evidence(self, energy: Floats | float) -> Floats:
         """Return twice the log likelihood ratio of a time course of this energy to noise alone."""

@@ -33,11 +33,11 @@ BEST: dict[str, dict[str, Any]] = {
     "fixed-ratio": {"whiten": "measured"},
     "lambda-map": {"update": "published"},
     "alternating-projection": {"whiten": "measured", "count": "evidence"},
-    "champagne": {"whiten": "measured", "count": "evidence"},
+    "champagne": {"whiten": "measured", "count": "bic"},
     "lcmv": {"whiten": "measured", "count": "evidence"},
     "rap-music": {"whiten": "measured", "count": "evidence"},
-    "sloreta": {"whiten": "measured", "count": "evidence"},
-    "trap-music": {"whiten": "measured", "count": "evidence"},
+    "sloreta": {"whiten": "measured", "count": "bic"},
+    "trap-music": {"whiten": "given", "count": "evidence"},
     "sesame": {"whiten": "measured"},
 }
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from irmxne.dipoles.settings import Settings
 from irmxne.grid import minimise, white_ratios
 from irmxne.noise.fields import product
 from irmxne.path import RegularizationPath
 from irmxne.problem import Estimate, Problem, Selection
 
 _QUANTILE = 0.95
+# What the head model's error leaves of the strongest source, as a share of its energy.
+_MODEL_ERROR = 0.04
 
 
 def select(
@@ -37,7 +38,7 @@ def select(
         energies = np.array(
             [np.sum(product(noise.fields, d) ** 2, (1, 2)).max() for d in noise.draws]
         )
-    cost = np.quantile(energies, _QUANTILE) + Settings.model_error * white.lambda_max**2
+    cost = np.quantile(energies, _QUANTILE) + _MODEL_ERROR * white.lambda_max**2
     # At the threshold, evidence grows by about two thirds of the energy.
     cost += 1.5 * noise.surcharge
 

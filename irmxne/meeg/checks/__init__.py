@@ -13,7 +13,7 @@ from irmxne.meeg.checks import levels, rank
 from irmxne.meeg.checks.broken import broken_channels
 from irmxne.meeg.checks.geometry import position_faults
 from irmxne.meeg.checks.sensors import Sensors
-from irmxne.meeg.covariance import METHOD
+from irmxne.meeg.covariance import METHODS
 from irmxne.meeg.origin import Origin
 from irmxne.meeg.whitening import covariance_of, maxwell_rank
 from irmxne.problem import Floats
@@ -110,7 +110,7 @@ def _rank_faults(
 ) -> Iterator[str]:
     whitener, info, n_free = origin.whitener, origin.recording.info, origin.noise_cov["nfree"]
     in_band = min(2 * info["lowpass"] / info["sfreq"], 1)
-    is_estimated = origin.noise_cov.get("method") == METHOD
+    is_estimated = origin.noise_cov.get("method") in METHODS
     if trials is None:
         # Beyond the window and the baseline, data may hold NaN.
         whitened = whitener @ data[:, np.isfinite(data).all(axis=0)]
