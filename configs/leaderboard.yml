@@ -26,11 +26,11 @@ dataset:
         - eeg
         - eeg-32
         - meg-eeg
-      draw: 0-4
+      draw: 0-2
   - Simulated:  # the smaller track: an average and its covariance
       scenario: [noise-only, auditory-55, auditory-6, five-sources, eeg]
       trials: false
-      draw: 0-2
+      draw: 0-1
 solver:  # MNE-SURE is left out: it takes minutes a draw
   - Auto
   - Null-quantile
@@ -50,28 +50,28 @@ solver:  # MNE-SURE is left out: it takes minutes a draw
   - LCMV[whiten=measured,count=evidence]
   - Selector  # whatever else is in irmxne/selectors/
   # The other cells of the crossed table, on the first draws.
-  - Auto[whiten=given,n_draws=2]
-  - Null-quantile[whiten=given,n_draws=2]
-  - Null-quantile[refit=False,n_draws=2]
-  - Evidence[n_draws=2]
-  - SURE[noise=average,n_draws=2]
-  - Spatial-CV[n_draws=2]
-  - eBIC[n_draws=2]
-  - Fixed-ratio[n_draws=2]
+  - Auto[whiten=given,n_draws=1]
+  - Null-quantile[whiten=given,n_draws=1]
+  - Null-quantile[refit=False,n_draws=1]
+  - Evidence[n_draws=1]
+  - SURE[noise=average,n_draws=1]
+  - Spatial-CV[n_draws=1]
+  - eBIC[n_draws=1]
+  - Fixed-ratio[n_draws=1]
   - Lambda-MAP[update=published,whiten=measured,n_draws=1]
-  - Oracle[n_draws=2]
-  - RAP-MUSIC[whiten=[given,measured],count=bic,n_draws=2]
-  - RAP-MUSIC[count=evidence,n_draws=2]
-  - TRAP-MUSIC[whiten=[given,measured],count=bic,n_draws=2]
-  - TRAP-MUSIC[whiten=measured,count=evidence,n_draws=2]
-  - Alternating-Projection[whiten=[given,measured],count=bic,n_draws=2]
-  - Alternating-Projection[count=evidence,n_draws=2]
-  - Champagne[count=bic,n_draws=2]
-  - Champagne[whiten=[given,measured],count=evidence,n_draws=2]
-  - sLORETA[count=bic,n_draws=2]
-  - sLORETA[whiten=[given,measured],count=evidence,n_draws=2]
-  - LCMV[whiten=[given,measured],count=bic,n_draws=2]
-  - LCMV[count=evidence,n_draws=2]
+  - Oracle[n_draws=1]
+  - RAP-MUSIC[whiten=[given,measured],count=bic,n_draws=1]
+  - RAP-MUSIC[count=evidence,n_draws=1]
+  - TRAP-MUSIC[whiten=[given,measured],count=bic,n_draws=1]
+  - TRAP-MUSIC[whiten=measured,count=evidence,n_draws=1]
+  - Alternating-Projection[whiten=[given,measured],count=bic,n_draws=1]
+  - Alternating-Projection[count=evidence,n_draws=1]
+  - Champagne[count=bic,n_draws=1]
+  - Champagne[whiten=[given,measured],count=evidence,n_draws=1]
+  - sLORETA[count=bic,n_draws=1]
+  - sLORETA[whiten=[given,measured],count=evidence,n_draws=1]
+  - LCMV[whiten=[given,measured],count=bic,n_draws=1]
+  - LCMV[count=evidence,n_draws=1]
   - SESAME[whiten=measured,n_draws=1]  # needs irmxne[sesame]
 seed: 3000
 max-runs: 1000

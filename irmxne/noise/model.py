@@ -15,6 +15,8 @@ _N_LEADING = 20
 # Evidence that real noise reaches beyond the draws' in 5% of windows: times the contrasts; in an
 # average; and, times the windows seen, in an average whose covariance is not the noise's own.
 _UNSEEN_BY_TRIALS, _UNSEEN_BY_AVERAGE, _UNSEEN_BY_ROUGH = 70.0, 25.0, 110.0
+# From so many contrasts on, what limits the threshold is the number of draws.
+_MANY = 16
 _NOTES = {
     "trials": "The noise was measured in the differences between trials, within the window.",
     "baseline": "The noise was measured in the average's baseline, because no single trials were "
@@ -96,7 +98,7 @@ class Noise:
         Few contrasts miss much of it. Without trials the window's own noise is not seen at all.
         """
         if self.source == "trials":
-            return _UNSEEN_BY_TRIALS / self.n_windows
+            return _UNSEEN_BY_TRIALS / min(self.n_windows, _MANY)
         rough = self.is_rough * _UNSEEN_BY_ROUGH / (1 + self.n_windows)
         return max(_UNSEEN_BY_AVERAGE, rough) * (self.source != "given")
 
@@ -210,7 +212,7 @@ def _loud(noise: Floats, data: Floats | None = None) -> tuple[Indices, Floats]:
     return spectrum.in_band(spectrum.power(noise / scales), observed)
 
 
-def _seen_by_dipoles(fields: np.ndarray, whitener: Floats) -> tuple[np.ndarray, Floats]:
+def _seen_by_dipoles(fields: np.ndarray, whitener: Floats) -> tuple[np.ndarray, np.ndarray]:
     """Return the whitened fields, and the root of their emphasis at a mean square of 1."""
     fields = bases(product(fields, whitener.T))
     return fields, np.linalg.cholesky(_emphasis(fields) * len(whitener)).T
