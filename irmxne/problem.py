@@ -219,7 +219,7 @@ class Problem:
             Epochs are averaged, and keep their trials for the methods that use them.
         forward : mne.Forward
         noise_cov : mne.Covariance, optional
-            The noise covariance of one trial. With epochs, that of their baselines by default.
+            The noise covariance of one trial. By default it is estimated from the baseline.
         tmin, tmax : float, optional
             The window to fit, in seconds; all of the data by default.
         loose, depth, rank

@@ -35,8 +35,9 @@ def test_the_published_rows_are_small_and_complete():
     scenarios = config["dataset"][0]["Simulated"]["scenario"]
     assert set(rows.scenario) == set(scenarios) and set(rows.base_seed) == {config["seed"]}, STALE
     assert set(rows.simulator_version) == {simulation.VERSION}, STALE
-    counts = pd.crosstab(rows.solver_name, rows.scenario)
-    assert set(counts.to_numpy().flat) == {30}
+    main_track = rows[rows.scenario == "close"]
+    assert set(main_track.solver_name.value_counts()) == {1, 3}
+    assert len(main_track.solver_name.unique()) == len(rows.solver_name.unique()) > 40
 
 
 def test_the_manuals_tables_are_those_of_the_rows():
@@ -47,13 +48,19 @@ def test_the_manuals_tables_are_those_of_the_rows():
         assert PUBLISH["with_tables"](text, tables) == text, "run `python leaderboard/publish.py`"
 
 
-def test_the_code_still_gives_the_published_rows(tmp_path):
-    config = leaderboard.config_of("leaderboard")
-    config["dataset"][0]["Simulated"] |= {"scenario": ["auditory-55", "eeg", "close"], "draw": 3}
-    # A sampler's path hangs on rounding, which differs between machines.
-    config["solver"].remove("SESAME")
+@pytest.mark.parametrize("board", ["leaderboard", "real-noise"])
+def test_the_code_still_gives_the_published_rows(board, tmp_path, request, monkeypatch):
+    config = leaderboard.config_of(board)
+    ((name, draws),) = config["dataset"][0].items()
+    if board == "real-noise":
+        monkeypatch.chdir(request.getfixturevalue("sample_dir").parent)
+        draws |= {"n_sources": [0, 2], "draw": 0}
+    else:
+        draws |= {"scenario": ["auditory-55", "eeg-32"], "draw": 0}
+    config["dataset"] = [{name: draws}]
+    config["solver"] = [one for one in config["solver"] if "n_draws" not in one]  # the ranked ones
     now = read_rows(run(copy_benchmark(tmp_path), config, plot=False).results)
-    published = read_rows(leaderboard.rows_file("leaderboard"))
+    published = read_rows(leaderboard.rows_file(board))
     now, published = (
         rows.set_index(["solver_name", "scenario", "seed"]) for rows in (now, published)
     )

@@ -311,3 +311,14 @@ def test_real_recordings_across_the_options(recordings, side, alpha, options):
 def test_real_recordings_with_sure(recordings, side, options):
     grid = [99, 85, 72, 55]  # at 100, rounding decides whether MNE finds a source
     assert_like_mne(windowed(recordings[side]), sure_alpha_grid=grid, random_state=0, **options)
+
+
+@pytest.mark.parametrize("alpha", ["null-quantile", "Evidence[whiten=measured]"])
+def test_a_rule_keeps_the_options_of_its_spelling(alpha):
+    draw = irmxne.simulate("paper", n_locations=300, sensors="mag")
+    recording = draw.evoked.copy().crop(draw.tmin, draw.tmax), draw.forward, draw.noise_cov
+    stc = irmxne.mixed_norm(*recording, alpha, n_mxne_iter=5, depth=0.9)
+    problem = irmxne.Problem.from_mne(*recording)
+    expected = problem.source_estimate(irmxne.select(problem, alpha).estimate)
+    assert len(stc.data) == 2
+    np.testing.assert_allclose(stc.data, expected.data, rtol=1e-6)

@@ -10,6 +10,7 @@ from flaws import WINDOW, said
 
 import irmxne
 from irmxne import Problem
+from irmxne.adequacy import diagnose
 from irmxne.heads.template import with_template
 from irmxne.scores.measures import detection
 from studies.windows import distances_mm
@@ -184,3 +185,16 @@ def test_data_a_thousand_times_too_small_are_named(scenario, as_average):
     epochs = with_data(draw.epochs, 1e-3 * draw.epochs.get_data())
     data = epochs.average() if as_average else epochs
     assert "The units look wrong" in said(Problem.from_mne, data, draw.forward, **WINDOW)
+
+
+def test_a_source_that_depends_on_the_window_is_told():
+    """A long, weak source holds most of the energy, and a brief one elsewhere makes the peak."""
+    rng = np.random.default_rng(0)
+    G, positions_mm = rng.standard_normal((40, 90)), rng.uniform(-60, 60, (30, 3))
+    M = 0.3 * rng.standard_normal((40, 50)) + G[:, [0]]
+    problem = Problem(G, M, sigma=0.3, positions_mm=positions_mm)
+    selection = irmxne.select(problem)
+    assert selection.estimate.support.tolist() == [0] and not selection.warnings
+    M[:, 20] += 2 * G[:, 30]
+    with_peak = Problem(G, M, sigma=0.3, positions_mm=positions_mm)
+    assert "depend on the window" in " ".join(diagnose(with_peak, selection))

@@ -227,7 +227,8 @@ def _select(problem: Problem, name: str, seed: int | Random, options: dict[str, 
         seed = int.from_bytes(seed.bytes(4), "little")
     taken = inspect.signature(selectors.get(name)).parameters
     given = {key: value for key, value in options.items() if key in taken and value is not None}
-    return selectors.final(selectors.get(name)(problem, seed=seed, **given), name)
+    given |= selectors.parse(name)[1]
+    return selectors.final(selectors.steps(selectors.get(name), problem, seed, **given), name)
 
 
 def _report(problem: Problem, selection: Selection, parts: list[Part]) -> None:

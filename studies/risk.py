@@ -1,0 +1,49 @@
+"""In measured noise, is the lambda of least true risk the one that localises best?"""
+
+import argparse
+import sys
+import warnings
+from itertools import islice
+from pathlib import Path
+
+import mne
+import numpy as np
+
+import irmxne
+from irmxne.grid import white_ratios
+from irmxne.scores.measures import detection
+from irmxne.simulation import Simulation
+from studies.ablation import SCENARIOS
+from studies.few_trials import N_LOCATIONS, noises
+
+
+def scores(draw: Simulation) -> list[float]:
+    """Return F1 at 10 mm in hindsight and at the least risk, and the latter's spare sources."""
+    problem = irmxne.Problem.from_mne(draw.epochs, draw.forward, None, draw.tmin, draw.tmax, 1)
+    white, noise, true_mm = problem.whitened(), problem.noise, draw.truth.positions_mm
+    signal = noise.space @ problem.require_origin().whiten(draw.truth.signal) @ noise.time
+    path = list(irmxne.solve_path(white, white_ratios(white)))
+    f1 = [detection(np.asarray(white.positions_mm)[one.support], true_mm, 10).f1 for one in path]
+    least = int(np.argmin([np.sum((white.predict(one) - signal) ** 2) for one in path]))
+    return [max(f1), f1[least], len(path[least].support) - len(true_mm)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds eeglab/ and physionet/")
+    parser.add_argument("--draws", type=int, default=10, help="of each scenario and recording")
+    args = parser.parse_args()
+    mne.set_log_level("error")
+    warnings.simplefilter("ignore")
+    seeds, options = range(5000, 5000 + args.draws), {"n_locations": N_LOCATIONS, "sensors": "mag"}
+    real = islice(noises(args.folder), 3)
+    for name, draws in {
+        "Simulations": (irmxne.simulate(n, seed=s, **options) for n in SCENARIOS for s in seeds),
+        "Real EEG": (noise.inject(seed) for _, noise, _ in real for seed in seeds),
+    }.items():
+        best, least, spare = np.mean([scores(draw) for draw in draws], axis=0)
+        sys.stdout.write(f"{name}: F1 {best:.2f} and {least:.2f}; {spare:+.1f} sources\n")
+
+
+if __name__ == "__main__":
+    main()
