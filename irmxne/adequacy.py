@@ -117,7 +117,7 @@ def _unexplained(problem: Problem, selection: Selection) -> str:
             "Try whiten='measured', count='evidence' where the method has a count, or 'auto'."
             if np.isnan(selection.ratio)
             else "Lambda is likely too high, as the paper's SURE sets it when nave is large: "
-            "try the selector 'evidence' with whiten='measured', or a lower ratio."
+            "try the selector 'auto', whiten='measured', or a lower ratio."
         )
         size = _size(left.ratios, problem.times)
         return f"A focal response is left unexplained: the residual reaches {size}. {cure}"
@@ -160,19 +160,15 @@ def _of_window(problem: Problem, selection: Selection) -> str:
     others, grid = orth(np.delete(fields, main, axis=1)), problem.whitened().gain_cached(Grid)
     powers = grid.powers(y, others, slice(None))[0][:, 0]
     left = np.sum(y**2) - np.sum((others.T @ y) ** 2) - powers.max()
-    gain, moved_mm = (
-        powers.max() - powers[support[main]],
-        positions[powers.argmax()] - positions[support],
-    )
-    is_elsewhere = np.all(
-        np.linalg.norm(moved_mm, axis=1) > np.maximum(selection.radius_mm, CLUSTER_MM)
-    )
+    gain = powers.max() - powers[support[main]]
+    moved_mm = np.linalg.norm(positions[powers.argmax()] - positions[support], axis=1)
+    is_elsewhere = np.all(moved_mm > np.maximum(selection.radius_mm, CLUSTER_MM))
     if not is_elsewhere or gain < max(_CLEAR * left / len(y), _MATERIAL * powers[support[main]]):
         return ""
     when = _when(peak, problem.times)
     return (
         f"The sources depend on the window: at the response's peak alone, at {when}, the main one "
-        f"fits better {np.linalg.norm(moved_mm[main]):.0f} mm away. Fit windows close around each "
+        f"fits better {moved_mm[main]:.0f} mm away. Fit windows close around each "
         "peak, and compare."
     )
 

@@ -14,7 +14,7 @@ from irmxne.frozen import frozen, is_frozen, taken_over
 from irmxne.kernel.jit import Floats, Indices
 from irmxne.kernel.threads import serial_blas
 from irmxne.limits import check_size
-from irmxne.noise import model
+from irmxne.noise import measuring, model
 from irmxne.noise.fields import FADE, coarse, orthonormaliser, product
 from irmxne.noise.sensors import baseline_response
 from irmxne.peaks import strongest
@@ -537,7 +537,7 @@ def _rebuilt(kind: type[Problem], values: dict[str, Any]) -> Problem:
 
 def _measured(problem: Problem) -> model.Noise:
     with serial_blas():
-        noise = model.measure(problem.M, _coarse(problem), problem.trials, problem._quiet)
+        noise = measuring.measure(problem.M, _coarse(problem), problem.trials, problem._quiet)
     return replace(noise, is_rough=problem.origin is not None and problem.origin.is_rough)
 
 

@@ -85,7 +85,7 @@ def _with_background(samples: Floats, background: Floats) -> tuple[Floats, Float
 def _cross_validated(samples: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the principal axes, their held-out variances, and the cross-fitted samples.
 
-    The variances are those of Abadir, Distaso and Zikes (2014), made to fall as in Bartz (2016).
+    The variances are those of Abadir, Distaso and Zikes (2014), made to fall.
     """
     n_rows, n_samples = samples.shape
     folds = np.array_split(samples, min(_N_FOLDS, n_samples), axis=1)

@@ -48,6 +48,12 @@ def background(fields: np.ndarray) -> Floats:
     return gram * n_sensors / gram.trace() if is_brain else np.eye(n_sensors)
 
 
+def emphasis(fields: np.ndarray) -> Floats:
+    """Return a weight of trace 1 on the sensors, which sees noise half as dipoles do."""
+    n_sensors = fields.shape[2]
+    return (np.eye(n_sensors) + background(fields)) / (2 * n_sensors)
+
+
 def best_dipole(unit_fields: np.ndarray, data: Floats) -> tuple[float, np.ndarray]:
     """Return the most energy that one dipole takes of the data, and its field; see `bases`."""
     courses = product(unit_fields, data)
