@@ -61,4 +61,4 @@ def estimated_covariance(
         ranks[kind] = min(colour.shape[1], round(projector[rows, rows].sum()))
     matrix, n_free = projector @ matrix @ projector.T, len(samples) * samples.shape[2]
     projs = evoked.info["projs"]
-    return mne.Covariance(matrix, channels.names, [], projs, n_free, METHODS[learn]), ranks
+    return mne.Covariance(matrix, channels.names, [], projs, n_free, method=METHODS[learn]), ranks

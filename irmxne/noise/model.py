@@ -11,7 +11,7 @@ from irmxne.remembered import remembered_property
 
 # Evidence that real noise reaches beyond the draws' in 5% of windows: times the contrasts; in an
 # average; and, times the windows seen, in an average whose covariance is not the noise's own.
-_UNSEEN_BY_TRIALS, _UNSEEN_BY_AVERAGE, _UNSEEN_BY_ROUGH = 70.0, 25.0, 110.0
+_UNSEEN_BY_TRIALS, _UNSEEN_BY_AVERAGE, _UNSEEN_BY_ROUGH = 70.0, 25.0, 150.0
 # From so many contrasts on, what limits the threshold is the number of draws.
 _MANY = 16
 _NOTES = {

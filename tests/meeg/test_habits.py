@@ -198,3 +198,11 @@ def test_a_source_that_depends_on_the_window_is_told():
     M[:, 20] += 2 * G[:, 30]
     with_peak = Problem(G, M, sigma=0.3, positions_mm=positions_mm)
     assert "depend on the window" in " ".join(diagnose(with_peak, selection))
+
+
+def test_an_average_without_a_covariance_is_held_to_a_higher_threshold():
+    draw = drawn()
+    bare, known = (
+        Problem.from_mne(draw.evoked, draw.forward, c, **WINDOW) for c in (None, draw.noise_cov)
+    )
+    assert bare.noise.surcharge > 2 * known.noise.surcharge
