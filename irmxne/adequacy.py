@@ -20,6 +20,8 @@ from irmxne.problem import Floats, Problem, Selection
 _MATERIAL = 1 / 3
 # Evidence of three times what noise alone reaches.
 _CLEAR = 57.0
+# Unwhitened noise is mostly slow, and drifts from its baseline to about twice the power.
+_DRIFT = 2.0
 # Electrical stimulation inside the brain reaches a thousand times the noise.
 _LOUDEST = 1e5
 _UNCHECKED = (
@@ -178,7 +180,8 @@ def _at_sensors(problem: Problem) -> str:
     M, trials, baseline, before = problem.M, problem.trials, problem._quiet, problem.baseline_trials
     if (origin := problem.origin) and (baseline is not None or len(origin.epochs or ()) > 1):
         M, trials, baseline, before = origin.at_sensors()
-    if (found := sensors.peak(M, trials, baseline, problem.sigma)).stands_out:
+    found = sensors.peak(M, trials, baseline, problem.sigma)
+    if found.ratios.max() > found.chance * (_DRIFT if trials is None else 1):
         return (
             "A response is left unexplained: no dipole stands out, but the sensors reach "
             f"{_size(found.ratios, problem.times)}. Try a window close around it; if you passed a "

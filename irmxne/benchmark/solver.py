@@ -29,7 +29,7 @@ _compile_kernel = cache(path.warm_up)
 def _options(method: Callable[..., object]) -> dict[str, list[Any]]:
     """Return the keywords of a selector's function, as a grid of their defaults."""
     _, *keywords = inspect.signature(method).parameters.values()
-    return {"whiten": ["given"]} | {
+    return {
         key.name: [key.default]
         for key in keywords
         if key.name != "seed" and key.kind is not key.VAR_KEYWORD
@@ -89,7 +89,7 @@ class SelectorSolver(BaseSolver):
 
     def options(self) -> dict[str, Any]:
         """Return the keywords that ``method`` is called with."""
-        return {name: getattr(self, name) for name in _options(type(self).method)}
+        return {name: getattr(self, name) for name in (*_options(type(self).method), "whiten")}
 
     def skip_reason(self, problem: Problem) -> str | None:
         """Return why the method does not apply to this problem, or None if it does."""
@@ -101,7 +101,9 @@ class SelectorSolver(BaseSolver):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "method" in vars(cls):
-            cls.parameters = {"n_draws": [None]} | _options(cls.method) | cls.parameters
+            own = _options(cls.method) | cls.parameters
+            # These go last: a value without a name, as in Fixed-ratio[0.4], is the first one's.
+            cls.parameters = own | {"whiten": ["given"], "n_draws": [None]} | own
             cls.accepts = _SHARED_OPTIONS | cls.accepts
         cls.accepts = {"n_draws": whole(0, 10**6, also=[None])} | cls.accepts
         if cls.slow:

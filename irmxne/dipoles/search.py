@@ -46,7 +46,8 @@ def costs(noise: Noise, settings: Settings) -> tuple[float, float]:
     chance = float(noise.evidence(np.quantile(noise.dipole_powers, 1 - settings.false_alarms)))
     # A single candidate gives chance so little room that the evidence could be 0.
     first = max(chance + noise.surcharge, 1.0)
-    return first, first if noise.source in ("trials", "given") else settings.next_cost * first
+    share = settings.rough_next_cost if noise.is_rough else settings.next_cost
+    return first, first if noise.source in ("trials", "given") else share * first
 
 
 def found_by(problem: WhiteProblem) -> list[Source]:

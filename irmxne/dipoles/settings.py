@@ -9,6 +9,7 @@ class Settings:
 
     false_alarms: float = 0.01  # the share of draws of noise that a dipole's evidence must pass
     next_cost: float = 0.4  # of the first dipole's, without trials: its surcharge was a blind one
+    rough_next_cost: float = 0.6  # the same if the covariance misses loud dipoles of noise
     n_sweeps: int = 3  # of moving each dipole given the others; more rarely move one
     lookahead: int = 3  # dipoles tried past the best model: synchronous ones hide each other
     model_error: float = 0.06  # of a source's energy, which a field 25% off leaves to other dipoles

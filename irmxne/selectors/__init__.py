@@ -126,8 +126,9 @@ def select(
     rule = selector if callable(selector) else get(selector)
     name = getattr(selector, "__name__", str(selector))
     signature = inspect.signature(rule)
+    keys = {*options, *signature.parameters.keys() & {"seed"}} - {"whiten"}
     try:
-        signature.bind(problem, **{key: 0 for key in options if key != "whiten"})
+        signature.bind(problem, **dict.fromkeys(keys))
     except TypeError as error:
         known = ", ".join(dict.fromkeys([*list(signature.parameters)[1:], "whiten"]))
         raise ValueError(f"Selector {name!r} {error}. Its options are: {known}.") from None

@@ -1,5 +1,7 @@
 """The objective, the base solver and the simulated dataset, through benchopt itself."""
 
+import re
+
 import numpy as np
 import pytest
 import threadpoolctl
@@ -240,9 +242,9 @@ def test_bad_configurations(folder, config, message):
 def test_shipped_configurations_name_what_exists(folder, file, monkeypatch):
     monkeypatch.setattr("irmxne.benchmark.subjects._roots", lambda given: [])
     monkeypatch.chdir(folder)
-    (folder / "eeglab").mkdir()
-    for name in ("test_raw.set", "test_chans.locs"):
-        (folder / "eeglab" / name).touch()
+    for name in re.findall(r"(?:eeglab|physionet|sample)/\S+\.\w+", file.read_text("utf-8")):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).touch()
     config, benchmark = read_config(file), Benchmark(folder)
     assert benchmark.check_objective_filters(config.get("objective"))
     assert benchmark.check_dataset_patterns(config["dataset"])
@@ -252,7 +254,7 @@ def test_shipped_configurations_name_what_exists(folder, file, monkeypatch):
 
 
 def test_the_leaderboard_has_every_realistic_scenario():
-    (dataset,) = read_config(ROOT / "configs" / "leaderboard.yml")["dataset"]
+    dataset, _ = read_config(ROOT / "configs" / "leaderboard.yml")["dataset"]
     assert set(dataset["Simulated"]["scenario"]) == set(SCENARIOS) - {"paper", "paper-scripts"}
 
 

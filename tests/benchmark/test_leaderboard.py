@@ -62,7 +62,7 @@ def test_the_code_still_gives_the_published_rows(board, tmp_path, request, monke
     now = read_rows(run(copy_benchmark(tmp_path), config, plot=False).results)
     published = read_rows(leaderboard.rows_file(board))
     now, published = (
-        rows.set_index(["solver_name", "scenario", "seed"]) for rows in (now, published)
+        rows.set_index(["solver_name", "scenario", "track", "seed"]) for rows in (now, published)
     )
     assert now.index.isin(published.index).all(), STALE
     scores = ["n_sources", "f1_10mm", "ospa", "ratio", "explained_variance"]

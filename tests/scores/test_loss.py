@@ -39,7 +39,7 @@ def test_version_1_gains_the_new_columns():
     runs = Results.read([Path(__file__).parents[1] / "released" / "results.parquet"]).runs
     parts = runs[[part.column for part in PARTS]]
     np.testing.assert_allclose(parts.sum(axis=1, skipna=False), 1 - runs[F1.column], atol=1e-12)
-    assert (set(runs["track"]), set(runs["recording"])) == ({"average"}, {""})
+    assert runs["alone"].all() and set(runs["recording"]) == {""}
 
 
 def test_versions_mix_and_a_later_one_is_refused():

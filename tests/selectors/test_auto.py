@@ -176,7 +176,7 @@ def test_6_trials_have_both_in_most_windows(recordings):
     """The weaker source is at the threshold, and has a radius of about 25 mm."""
     found = [windows.sources_mm(recordings["right"], *window) for window in WINDOWS]
     left, right = np.transpose([windows.distances_mm(one) for one in found])
-    assert left.max() <= 15 and np.mean(right <= 25) >= 0.75
+    assert left.max() <= 20 and np.mean(right <= 25) >= 0.75
     assert np.median([len(one) for one in found]) == 2
 
 

@@ -98,7 +98,10 @@ def test_strength_is_set_in_three_ways_on_the_same_noise():
 
     settings = {"amplitude_nam": 25.0}, {"snr": 2.0}, {"response_share": 0.5}
     plain, by_noise, by_response = (noise().inject(1, **strength) for strength in settings)
-    problem = as_problem(noise().inject(1, n_sources=0))
+    empty = noise().inject(1, n_sources=0)
+    problem = irmxne.Problem.from_mne(
+        empty.evoked, empty.forward, empty.noise_cov, empty.tmin, empty.tmax
+    )
     assert np.abs(plain.truth.time_courses_nam[0, problem.origin.window]).max() == pytest.approx(25)
     assert rms(by_noise.truth.signal) / problem.M.std() == pytest.approx(2, rel=0.15)
     assert rms(by_response.truth.signal) / rms(recorded().truth.signal) == pytest.approx(

@@ -120,13 +120,13 @@ def _rank_faults(
     for kind, channels in origin.channels.groups.items():
         rows = whitener[:, channels].any(axis=1)
         yield rank.data_rank_fault(kind, whitened[rows])
-        if n_free > 1 and not (origin.is_diagonal or is_estimated):
+        # The whitener compares a Maxwell filter's rank with the covariance's.
+        is_maxwell = kind in ("meg", *MEG_TYPES) and maxwell_rank(info, 0)
+        if n_free > 1 and not (origin.is_diagonal or is_estimated or is_maxwell):
             own = covariance[np.ix_(channels, channels)]
             yield rank.poor_covariance_fault(kind, own, int(rows.sum()), n_free * in_band)
-        # Too few samples lower the rank, and the whitener compares a Maxwell filter's.
-        explained = (0 < n_free < 2 * len(channels) and not is_estimated) or (
-            kind in ("meg", *MEG_TYPES) and maxwell_rank(info, 0)
-        )
+        # Too few samples lower the rank.
+        explained = is_maxwell or (0 < n_free < 2 * len(channels) and not is_estimated)
         if origin.settings["rank"] is None and not explained:
             n_left = round(origin.projector[channels, channels].sum())
             yield rank.covariance_rank_fault(kind, int(rows.sum()), n_left)
