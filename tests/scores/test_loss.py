@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from benchmarking import read_rows
 
 from irmxne import Problem, Selection
 from irmxne.report.results import Results
@@ -36,10 +37,12 @@ def test_the_parts_add_up_to_the_loss():
 
 
 def test_version_1_gains_the_new_columns():
-    runs = Results.read([Path(__file__).parents[1] / "released" / "results.parquet"]).runs
+    file = Path(__file__).parents[1] / "released" / "results.parquet"
+    runs = Results.read([file]).runs
     parts = runs[[part.column for part in PARTS]]
     np.testing.assert_allclose(parts.sum(axis=1, skipna=False), 1 - runs[F1.column], atol=1e-12)
-    assert runs["alone"].all() and set(runs["recording"]) == {""}
+    rows = upgraded(read_rows(file))
+    assert (set(rows["track"]), set(rows["recording"])) == ({"average"}, {""})
 
 
 def test_versions_mix_and_a_later_one_is_refused():
