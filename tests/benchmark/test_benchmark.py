@@ -13,7 +13,7 @@ from irmxne.advice.comparison import at_their_best
 from irmxne.benchmark.case import Data, TrueSources
 from irmxne.benchmark.rows import pick, score, score_sure
 from irmxne.benchmark.run import read_config, run
-from irmxne.noise import model
+from irmxne.noise import measuring
 from irmxne.path import DEFAULT_RATIOS
 from irmxne.selectors.sure import sure_at
 from irmxne.simulation import SCENARIOS
@@ -197,8 +197,8 @@ def test_solvers_share_a_draws_tables_and_each_is_charged_for_those_it_uses(fold
 
 
 def test_one_noise_model_serves_every_method_of_a_draw(folder, monkeypatch):
-    calls, measure = [], model.measure
-    monkeypatch.setattr(model, "measure", lambda *given: calls.append(1) or measure(*given))
+    calls, measure = [], measuring.measure
+    monkeypatch.setattr(measuring, "measure", lambda *given: calls.append(1) or measure(*given))
     solvers = ["Auto", "eBIC[whiten=measured]", "RAP-MUSIC[whiten=measured,count=evidence]"]
     rows = run_rows(
         folder, {"Simulated": SMALL | {"draw": 9}}, solvers, objective="M*[score_sure=never]"
