@@ -50,22 +50,6 @@ def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     return epochs
 
 
-def baseline_covariance(epochs: mne.BaseEpochs, samples: slice) -> mne.Covariance:
-    """Estimate one trial's noise covariance from these samples, as MNE does by default."""
-    times = epochs.times
-    if samples.stop <= samples.start:
-        raise ValueError(
-            f"The epochs run from {times[0]:.4g} to {times[-1]:.4g} s and have no baseline to "
-            "estimate the noise from. Give a baseline that holds no response, or a noise "
-            "covariance such as mne.compute_covariance(epochs, keep_sample_mean=False)."
-        )
-    # As in an MNE script's tmax=0, the stimulus's own sample counts here.
-    at_zero = np.abs(times[samples.stop :][:1]) < _SLACK_SAMPLES / epochs.info["sfreq"]
-    last = samples.stop - 1 + int(at_zero.any())
-    with mne.use_log_level("warning"):
-        return mne.compute_covariance(epochs, tmin=times[samples.start], tmax=times[last])
-
-
 def rows_in(epochs: mne.BaseEpochs, ch_names: list[str]) -> Indices:
     """Return where each of these channels stands in the epochs."""
     return mne.pick_channels(epochs.ch_names, ch_names, ordered=True, verbose="error")
