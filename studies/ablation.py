@@ -4,7 +4,7 @@ import argparse
 import sys
 import warnings
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -41,22 +41,35 @@ def changes(draws: Iterable[Simulation], parts: Iterable[str] = PARTS) -> np.nda
     return table[:, 1:] - table[:, :1]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def command_line(description: str | None) -> tuple[Path, range]:
+    """Return the folder of the recordings and the seeds, and silence MNE."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path, help="holds eeglab/ and physionet/")
     parser.add_argument("--draws", type=int, default=10, help="of each scenario and recording")
     args = parser.parse_args()
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    seeds, options = range(5000, 5000 + args.draws), {"n_locations": N_LOCATIONS, "sensors": "mag"}
-    columns = [
-        changes(irmxne.simulate(name, seed=s, **options) for name in SCENARIOS for s in seeds),
-        changes(
-            noise.inject(seed, n_sources=3, amplitude_nam=100.0)
-            for _, noise, _ in islice(noises(args.folder), 3)
-            for seed in seeds
-        ),
-    ]
+    return args.folder, range(5000, 5000 + args.draws)
+
+
+def simulations(seeds: range) -> Iterator[Simulation]:
+    """Yield each scenario's draws on magnetometers."""
+    for name in SCENARIOS:
+        for seed in seeds:
+            yield irmxne.simulate(name, seed=seed, n_locations=N_LOCATIONS, sensors="mag")
+
+
+def in_real_eeg(folder: Path, seeds: range, **knobs: Any) -> Iterator[Simulation]:
+    """Yield draws of known sources in each of the three EEG recordings."""
+    for _, noise, _ in islice(noises(folder), 3):
+        for seed in seeds:
+            yield noise.inject(seed, **knobs)
+
+
+def main() -> None:
+    folder, seeds = command_line(__doc__)
+    real = in_real_eeg(folder, seeds, n_sources=3, amplitude_nam=100.0)
+    columns = [changes(simulations(seeds)), changes(real)]
     sys.stdout.write("| Change in F1 without | Simulations | Real EEG |\n| --- | --- | --- |\n")
     for i, part in enumerate(PARTS):
         cells = (f"{c[:, i].mean():+.2f} ± {c[:, i].std() / len(c) ** 0.5:.2f}" for c in columns)

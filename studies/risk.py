@@ -1,20 +1,14 @@
 """In measured noise, is the lambda of least true risk the one that localises best?"""
 
-import argparse
 import sys
-import warnings
-from itertools import islice
-from pathlib import Path
 
-import mne
 import numpy as np
 
 import irmxne
 from irmxne.grid import white_ratios
 from irmxne.scores.measures import detection
 from irmxne.simulation import Simulation
-from studies.ablation import SCENARIOS
-from studies.few_trials import N_LOCATIONS, noises
+from studies.ablation import command_line, in_real_eeg, simulations
 
 
 def scores(draw: Simulation) -> list[float]:
@@ -29,18 +23,11 @@ def scores(draw: Simulation) -> list[float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds eeglab/ and physionet/")
-    parser.add_argument("--draws", type=int, default=10, help="of each scenario and recording")
-    args = parser.parse_args()
-    mne.set_log_level("error")
-    warnings.simplefilter("ignore")
-    seeds, options = range(5000, 5000 + args.draws), {"n_locations": N_LOCATIONS, "sensors": "mag"}
-    real = islice(noises(args.folder), 3)
-    for name, draws in {
-        "Simulations": (irmxne.simulate(n, seed=s, **options) for n in SCENARIOS for s in seeds),
-        "Real EEG": (noise.inject(seed) for _, noise, _ in real for seed in seeds),
-    }.items():
+    folder, seeds = command_line(__doc__)
+    for name, draws in (
+        ("Simulations", simulations(seeds)),
+        ("Real EEG", in_real_eeg(folder, seeds)),
+    ):
         best, least, spare = np.mean([scores(draw) for draw in draws], axis=0)
         sys.stdout.write(f"{name}: F1 {best:.2f} and {least:.2f}; {spare:+.1f} sources\n")
 
