@@ -78,12 +78,14 @@ class RegularizationPath:
 
     def at(self, ratio: float, n_mxne_iter: int = 5, tol: float = 0.0) -> Estimate:
         """Return the estimate at this ratio; ``tol`` can loosen the path's tolerance."""
-        return self.begin(ratio, n_mxne_iter, tol)()
+        relocate = self._own_data and isinstance(self._problem, WhiteProblem)
+        return self.begin(ratio, n_mxne_iter, tol)(relocate=relocate)
 
     def begin(self, ratio: float, n_mxne_iter: int, tol: float) -> Callable[..., Estimate]:
         """Solve the convex problem, and return the rest of :meth:`at`, which can run any time.
 
         The rest takes another ``n_mxne_iter``, and rows ``X`` from which to take its first weights.
+        Unless told to ``relocate``, it moves no source: SURE needs a fit without such jumps.
         """
         check_positive("ratio", ratio)
         check_count("n_mxne_iter", n_mxne_iter)
@@ -96,14 +98,20 @@ class RegularizationPath:
         return partial(self._finish, convex, ratio, tol, n_mxne_iter=n_mxne_iter)
 
     def _finish(
-        self, convex: Convex, ratio: float, tol: float, n_mxne_iter: int, X: Floats | None = None
+        self,
+        convex: Convex,
+        ratio: float,
+        tol: float,
+        n_mxne_iter: int,
+        X: Floats | None = None,
+        relocate: bool = False,
     ) -> Estimate:
         problem = self._problem
         with serial_blas():
             unit = SCALED_LAMBDA_MAX / problem.lambda_max
             if isinstance(problem, WhiteProblem):
                 unit = _WHITE_UNIT * ratio * problem.lambda_max
-            solution = self._solver.reweight(convex, n_mxne_iter, unit, X)
+            solution = self._solver.reweight(convex, n_mxne_iter, unit, X, relocate)
             fitted = problem.G[:, problem.columns(solution.support)] @ solution.X
         converged = solution.gap <= tol
         if not converged:

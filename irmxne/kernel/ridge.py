@@ -139,7 +139,12 @@ def _solve_sensors(L: Floats, R: Floats) -> int:
 
 @jit
 def _whiten_rows(L: Floats, B: Floats) -> None:
-    trsm((LEFT, UPPER, TRANSPOSED, PLAIN, len(L), len(B), 1.0, L, len(L), B, len(L)))
+    """Overwrite each row b with ``L^-1 b``, in panels: BLAS multiplies faster than it solves."""
+    n, m = len(L), len(B)
+    for i in range(0, n, _PANEL):
+        k, rest = min(_PANEL, n - i), B[0, i:]
+        gemm((TRANSPOSED, PLAIN, k, m, i, -1.0, L[i], n, B, n, 1.0, rest, n))
+        trsm((LEFT, UPPER, TRANSPOSED, PLAIN, k, m, 1.0, L[i, i:], n, rest, n))
 
 
 @jit

@@ -18,7 +18,14 @@ class Screen:
         # Upper bounds on |G_s' R| at the residual last checked, which starts as 0.
         self._R, self._bounds = np.zeros(1), np.zeros(len(gain.norms))
         # |G_s' R| / lam when last computed: a guess at who will breach next.
-        self._closeness = np.zeros(len(gain.norms))
+        self._closeness, self._lam = np.zeros(len(gain.norms)), 0.0
+
+    def likely(self, lam: float, active: Indices) -> Indices:
+        """Return distinct locations that would breach a new lam at the residual last checked."""
+        self._closeness[active] = 0
+        near = np.flatnonzero(self._closeness * self._lam > lam)
+        ranked = near[np.argsort(-self._closeness[near], kind="stable")]
+        return distinct(self._gain, ranked, active, self._R[0]) if len(near) else near
 
     def suspects(self, R: Floats, lam: float, known: Indices) -> tuple[Indices, Floats]:
         """Return the locations that were last the closest to lam, and their ``|G_s' R| / lam``."""
@@ -38,7 +45,7 @@ class Screen:
         """
         bounds = self._bounds
         bounds += self._gain.norms * _spectral_bound(R - self._R)
-        self._R = R
+        self._R, self._lam = R, lam
         bounds[known] = 0
         doubtful = np.flatnonzero(bounds > lam)
         quick, error = self._gain.quick_norms(doubtful, R)

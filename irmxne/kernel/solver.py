@@ -8,6 +8,7 @@ import numpy as np
 
 from irmxne.kernel.gain import Gain
 from irmxne.kernel.jit import Floats, Indices
+from irmxne.kernel.relocation import moved
 from irmxne.kernel.screening import Screen, distinct
 from irmxne.kernel.working_set import Iterate, WorkingSet
 
@@ -88,22 +89,25 @@ class Solver:
         Y, self._lost = compress_time(M / self._size, tol / 10)
         self._working_set = partial(WorkingSet, gain, sensors, Y)
         # The support and the variances come from Y, and X from the data as given.
-        self._uncompressed = partial(WorkingSet, gain, sensors, M.T.copy())
-        self._screen = Screen(gain)
+        self._uncompressed = partial(WorkingSet, gain, sensors, M.T.copy() / self._size)
+        self._screen, self._moved = Screen(gain), partial(moved, gain, Y)
         self._support, self._eta = np.empty(0, np.intp), np.empty(0)
 
     def convex(self, lam: float, tol: float) -> Convex:
         """Solve MxNE to a duality gap of ``tol``."""
         lam /= self._gain.scale * self._size
-        # The gap is at most about twice the violation of the optimality conditions.
-        return self._solve_convex(lam, 0.4 * tol)
+        # The penalty is at most |M|^2 / 4, so the gap is at most about the violation of the
+        # optimality conditions. The rest of the tolerance is for the compression.
+        return self._solve_convex(lam, 0.85 * tol)
 
     def reweight(
-        self, convex: Convex, n_mxne_iter: int, unit: float, X: Floats | None = None
+        self, convex: Convex, n_mxne_iter: int, unit: float, X: Floats | None, relocate: bool
     ) -> Solution:
         """Go on with ``lam_s = lam / (2 sqrt(|X_s| / unit))``; :meth:`convex` may run meanwhile.
 
         ``X`` gives the first weights in place of the convex solution's rows, on the same support.
+        With ``relocate``, sources may move before the last solve: see :mod:`.relocation`. That
+        needs all the sensors.
         """
         lam, tol, working, point, gap = convex
         scale = self._gain.scale / self._size
@@ -111,23 +115,25 @@ class Solver:
         if X is not None and len(X):
             active = _sorted_active(working, point)
             sizes[active] = scale * np.linalg.norm(X.reshape(len(active), -1), axis=1)
-        for _ in range(n_mxne_iter - 1):
+        for n_left in reversed(range(n_mxne_iter - 1)):
             active = np.flatnonzero(sizes > 0)
             amplitudes = sizes[active]
             weights = lam / (2 * np.sqrt(amplitudes / unit))
             # Most sources whose penalty passes lam will leave: start without them.
             stays = weights < lam
             working = working.subset(active)
+            if relocate and not n_left:
+                working = self._working_set(self._moved(working.locations, amplitudes / weights))
             point = working.minimise(weights, stays * amplitudes / weights, tol, self._max_iter)
             gap, sizes = max(gap, point.gap()), point.eta * point.norms
         active = _sorted_active(working, point)
         support = working.locations[active]
-        rows = self._uncompressed(support).sources(point.eta[active]) / self._gain.scale
-        return Solution(support, rows, gap + self._lost)
+        rows = self._uncompressed(support).sources(point.eta[active], point.is_single)
+        return Solution(support, rows * (self._size / self._gain.scale), gap + self._lost)
 
     def _solve_convex(self, lam: float, tol: float) -> Convex:
         """Solve roughly while the likely locations breach by much; then exactly, checking all."""
-        budget, rough, entering = self._max_iter, True, np.empty(0, np.intp)
+        budget, rough, entering = self._max_iter, True, self._screen.likely(lam, self._support)
         while True:
             known = np.concatenate([self._support, entering])
             eta = np.concatenate([self._eta, np.zeros(len(entering))])

@@ -1,4 +1,4 @@
-"""MxNE on a few locations: float32 does the travelling, float64 arrives and certifies."""
+"""MxNE on a few locations: float32 goes as far as its rounding allows, and float64 the rest."""
 
 from __future__ import annotations
 
@@ -28,12 +28,22 @@ class Iterate:
     violation: float
     steps: int
 
+    @property
+    def is_single(self) -> bool:
+        """Whether it was computed in float32."""
+        return self.C.dtype == np.float32
+
+    @property
+    def rounding(self) -> float:
+        """The relative error that float32 may leave in C: ``1 + sum(eta)`` bounds the condition."""
+        return self.is_single * 2.0**-24 * (1 + float(self.eta.sum()))
+
     def gap(self, excess_elsewhere: float = 1.0) -> float:
         """Return the duality gap over ``|M|^2 / 2``, at the residual shrunk to be feasible."""
         excess = np.max(self.norms / self.lam, initial=excess_elsewhere)
         slack = self.eta @ (self.lam**2 - (self.norms / excess) ** 2)
         gap = (1 - self.explained) * (1 - 1 / excess) ** 2 + slack
-        return max(float(gap), 0.0) if np.isfinite(gap) else np.inf
+        return max(float(gap), 0.0) + self.rounding if np.isfinite(gap) else np.inf
 
 
 class WorkingSet:
@@ -48,26 +58,25 @@ class WorkingSet:
     def subset(self, keep: Indices) -> WorkingSet:
         """Return the working set of some of these locations, reusing their Gram matrix."""
         subset = WorkingSet(self._gain, self._sensors, self._Y, self.locations[keep])
-        if self._gram and False in self._systems:
-            _, K, B = self._systems[False]
-            K = ridge.restrict(True, K, keep, self._gain.n_orient)
-            subset._systems[False] = True, K, ridge.restrict(False, B, keep, self._gain.n_orient)
+        for single, (_, K, B) in self._systems.items() if self._gram else ():
+            K, n_orient = ridge.restrict(True, K, keep, self._gain.n_orient), self._gain.n_orient
+            subset._systems[single] = True, K, ridge.restrict(False, B, keep, n_orient)
         return subset
 
     def minimise(
         self, lam: Floats, eta: Floats, tol: float, max_steps: int, exact: bool = True
     ) -> Iterate:
-        """Return the solution within ``tol``, which is a float32 one unless it must be exact."""
+        """Return the solution within ``tol``, of which rounding is a part if it must be exact."""
         if not len(eta):
             return Iterate(lam, eta, np.empty((0, len(self._Y))), eta, 0.0, 0.0, 0)
         spent = 0
         if len(eta) * self._gain.n_orient > _SINGLE_UNKNOWNS:
-            if exact:
+            if exact and tol < _SINGLE_TOL:
                 self._system(single=False)
             aim, limit = max(0.8 * tol, _SINGLE_TOL), min(max_steps, _SINGLE_STEPS)
             rough = Iterate(lam, *newton.minimise(*self._system(True), lam, eta, aim, limit))
             if np.isfinite(rough.explained) and (rough.violation <= aim or rough.steps == limit):
-                if rough.violation <= aim and not exact:
+                if rough.violation + exact * rough.rounding <= tol:
                     return rough
                 eta, spent = rough.eta, rough.steps
         *point, steps = newton.minimise(*self._system(False), lam, eta, tol, max_steps - spent)
@@ -76,19 +85,18 @@ class WorkingSet:
     def residual(self, point: Iterate) -> Floats:
         """Return ``Y - (G X)'`` on all sensors, 0 on those left out so that folds share a gain."""
         X = point.C * np.repeat(point.eta, self._gain.n_orient)[:, None].astype(point.C.dtype)
-        single = X.dtype == np.float32
-        G = self._rows(single) if self._gram else self._system(single)[1]
+        G = self._rows(point.is_single) if self._gram else self._system(point.is_single)[1]
         if self._sensors is None:
             return self._Y - X.T @ G
         R = np.zeros((len(self._Y), self._gain.n_sensors))
         R[:, self._sensors] = self._Y - X.T @ G
         return R
 
-    def sources(self, eta: Floats) -> Floats:
+    def sources(self, eta: Floats, single: bool) -> Floats:
         """Return X for these variances."""
         if not len(eta):
             return np.empty((0, len(self._Y)))
-        _, C, _ = ridge.fit(*self._system(single=False), eta)
+        _, C, _ = ridge.fit(*self._system(single), eta)
         return np.repeat(eta, self._gain.n_orient)[:, None] * C
 
     def _rows(self, single: bool) -> np.ndarray:
