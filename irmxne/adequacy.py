@@ -1,18 +1,17 @@
 """Test what a selection leaves of the data against the noise, and say what is wrong."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import orth
 
 from irmxne.dipoles.scan import Grid
-from irmxne.dipoles.search import found_by
+from irmxne.dipoles.search import MAX_SOURCES, found_by
 from irmxne.kernel.threads import serial_blas
 from irmxne.noise import sensors
 from irmxne.noise.fields import MAX_LISTED, best_dipole
-from irmxne.noise.trials import distinct
+from irmxne.noise.trials import contrasts, distinct
 from irmxne.peaks import CLUSTER_MM
 from irmxne.problem import Floats, Problem, Selection
 
@@ -63,37 +62,57 @@ def checked(problem: Problem, selection: Selection) -> Selection:
 def diagnose(problem: Problem, selection: Selection) -> tuple[str, ...]:
     """Return a sentence for each reason to distrust the selection; docs/auto.md has the tests."""
     with serial_blas():
-        faults = [*selection.warnings, *_of_noise(problem, selection)]
+        faults = [*selection.warnings, _of_covariance(problem, selection)]
+        faults += problem._cached(_of_baseline), problem._cached(_of_trials)
         if problem.M.any():
             faults.append(_unexplained(problem, selection))
             if len(selection.estimate.support):
                 faults.append(_of_window(problem, selection))
             elif not faults[-1]:
-                faults.append(_at_sensors(problem))
+                faults.append(problem._cached(_at_sensors))
     return tuple(dict.fromkeys(filter(None, faults)))
 
 
-def _of_noise(problem: Problem, selection: Selection) -> Iterator[str]:
-    baseline, trials, origin = problem.baseline, problem.trials, problem.origin
-    if baseline is None:
-        is_blind = trials is None and origin is not None and origin.is_diagonal
-        if is_blind and selection.ratio_matched and len(selection.estimate.support):
-            yield _UNCHECKED
-    elif found := sensors.baseline_response(baseline, problem.baseline_trials, problem.sigma):
-        times = None if origin is None else origin.recording.times[origin.baseline]
-        yield (
-            f"The baseline holds a response or an artefact, up to {_size(found.ratios, times)}. "
-            "End it earlier, as in baseline=(None, -0.01) or with --baseline, and estimate the "
-            "noise covariance there."
-        )
-    if trials is not None and trials.any() and (n_own := len(distinct(trials)[0])) < len(trials):
-        yield (
-            f"Only {n_own} of the {len(trials)} trials differ, so the average is noisier than "
-            "their number says. Measured whitening counts each once; was a run loaded twice?"
-        )
+def _of_covariance(problem: Problem, selection: Selection) -> str:
+    is_bare = problem.baseline is None and problem.trials is None
+    is_blind = is_bare and problem.origin is not None and problem.origin.is_diagonal
+    has_dipoles = selection.ratio_matched and len(selection.estimate.support)
+    return _UNCHECKED if is_blind and has_dipoles else ""
+
+
+def _of_baseline(problem: Problem) -> str:
+    found = sensors.baseline_response(problem.baseline, problem.baseline_trials, problem.sigma)
+    if not found:
+        return ""
+    times = problem.origin and problem.origin.recording.times[problem.origin.baseline]
+    return (
+        f"The baseline holds a response or an artefact, up to {_size(found.ratios, times)}. "
+        "End it earlier, as in baseline=(None, -0.01) or with --baseline, and estimate the "
+        "noise covariance there."
+    )
+
+
+def _of_trials(problem: Problem) -> str:
+    trials = problem.trials
+    if trials is None or not trials.any() or (n_own := len(distinct(trials)[0])) == len(trials):
+        return ""
+    return (
+        f"Only {n_own} of the {len(trials)} trials differ, so the average is noisier than "
+        "their number says. Measured whitening counts each once; was a run loaded twice?"
+    )
+
+
+def _contrasts(problem: Problem) -> Floats | None:
+    return None if problem.trials is None else contrasts(problem.trials)
 
 
 def _unexplained(problem: Problem, selection: Selection) -> str:
+    if (n_sources := len(selection.estimate.support)) > max(len(problem.M) / 2, MAX_SOURCES):
+        return (
+            f"The estimate is not sparse: {len(problem.M)} whitened sensors cannot tell its "
+            f"{n_sources} sources from others that fit as well. Lambda is too low: try the "
+            "selector 'null-quantile' or 'auto', or a higher ratio."
+        )
     # The fields are scaled freely, so that a penalty's shrinkage is no fault.
     fitted = problem.predict(selection.estimate)
     span = orth(fitted, 1e-3) if fitted.any() else fitted[:, :0]
@@ -104,7 +123,8 @@ def _unexplained(problem: Problem, selection: Selection) -> str:
         return None if data is None else data - span @ (span.T @ data)
 
     R = problem.M - span @ (span.T @ problem.M)
-    left = sensors.peak(R, outside(problem.trials), outside(problem._quiet), problem.sigma)
+    contrasted = outside(problem._cached(_contrasts))
+    left = sensors.peak(R, contrasted, outside(problem._quiet), problem.sigma)
     explained, share = np.sum((problem.M - R) ** 2, axis=0), 0.0
     if left.stands_out:
         powers = np.sum(R**2, axis=0)
@@ -180,7 +200,7 @@ def _at_sensors(problem: Problem) -> str:
     M, trials, baseline, before = problem.M, problem.trials, problem._quiet, problem.baseline_trials
     if (origin := problem.origin) and (baseline is not None or len(origin.epochs or ()) > 1):
         M, trials, baseline, before = origin.at_sensors()
-    found = sensors.peak(M, trials, baseline, problem.sigma)
+    found = sensors.peak(M, None if trials is None else contrasts(trials), baseline, problem.sigma)
     if found.ratios.max() > found.chance * (_DRIFT if trials is None else 1):
         return (
             "A response is left unexplained: no dipole stands out, but the sensors reach "

@@ -286,8 +286,7 @@ class Problem:
     @property
     def _quiet(self) -> Floats | None:
         """The baseline, unless it holds a response."""
-        is_quiet = self.baseline is None or not baseline_response(self.baseline, None, self.sigma)
-        return self.baseline if is_quiet else None
+        return None if baseline_response(self.baseline, None, self.sigma) else self.baseline
 
     @property
     def noise(self) -> model.Noise:

@@ -71,3 +71,10 @@ def test_sources_with_nothing_to_check_the_noise_on_are_doubted():
     problem = irmxne.Problem.from_mne(cropped, draw.forward, draw.noise_cov.copy().as_diag())
     with pytest.warns(irmxne.FitWarning, match="diagonal or ad hoc covariance and no baseline"):
         irmxne.select(problem)
+
+
+def test_an_estimate_with_too_many_sources_for_its_sensors_says_so():
+    rng = np.random.default_rng(0)
+    problem = irmxne.Problem(rng.standard_normal((30, 200)), rng.standard_normal((30, 40)), 1)
+    with pytest.warns(irmxne.FitWarning, match="is not sparse: 30 whitened sensors"):
+        irmxne.select(problem, "fixed-ratio", ratio=0.02)

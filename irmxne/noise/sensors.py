@@ -31,16 +31,17 @@ class Peak(NamedTuple):
         return bool(self.ratios.max() > self.chance)
 
 
-def peak(average: Floats, trials: Floats | None, baseline: Floats | None, sigma: float) -> Peak:
-    """Compare an average with its trials' noise, or else its baseline, or else ``sigma``."""
+def peak(average: Floats, noise: Floats | None, baseline: Floats | None, sigma: float) -> Peak:
+    """Compare an average with its trials' contrasts, or else its baseline, or else ``sigma``."""
     least = float(chdtri(len(average), _LEVEL / average.shape[1])) / len(average)
-    if trials is not None and len(noise := contrasts(trials)):
-        variances = _positive(np.mean(noise**2, axis=(0, 2)))[:, None]
-        variances = variances * _positive(np.mean(noise**2 / variances, axis=(0, 1)))
-        draws = flipped(noise / np.sqrt(variances))
-        chance = np.quantile(np.mean(draws**2, axis=1).max(axis=1), 1 - _LEVEL)
+    if noise is not None and len(noise):
+        powers = np.einsum("tns,tns->ns", noise, noise) / len(noise)
+        variances = _positive(powers.mean(axis=1))[:, None]
+        variances = variances * _positive(np.mean(powers / variances, axis=0))
+        draws = flipped(np.divide(noise, np.sqrt(variances), np.empty(noise.shape, np.float32)))
+        chance = np.quantile(np.einsum("dns,dns->ds", draws, draws).max(axis=1), 1 - _LEVEL)
         # Few contrasts show the variances poorly, and the draws are fitted to them.
-        chance = max(chance, least) * (1 + _MARGIN / len(noise)) ** 1.5
+        chance = max(chance / len(average), least) * (1 + _MARGIN / len(noise)) ** 1.5
     elif baseline is not None and baseline.any():
         variances = _positive(np.mean(baseline**2, axis=1))[:, None]
         chance = _MARGIN * max(np.mean(baseline**2 / variances, axis=0).max(), least)
@@ -49,13 +50,15 @@ def peak(average: Floats, trials: Floats | None, baseline: Floats | None, sigma:
     return Peak(np.mean(average**2 / variances, axis=0), float(chance))
 
 
-def baseline_response(baseline: Floats, trials: Floats | None, sigma: float) -> Peak | None:
+def baseline_response(baseline: Floats | None, trials: Floats | None, sigma: float) -> Peak | None:
     """Return the peak of a whitened baseline, if it holds a response or an artefact."""
+    if baseline is None:
+        return None
     if trials is None or len(trials) < 2:
         powers = np.mean(baseline**2, axis=0)
         found = Peak(powers / max(sigma**2, np.quantile(powers, 0.25)), _UNEVEN)
     else:
-        ratios, chance = peak(baseline, trials, None, sigma)
+        ratios, chance = peak(baseline, contrasts(trials), None, sigma)
         found = Peak(ratios, _MARGIN * chance)
     return found if found.stands_out else None
 

@@ -25,10 +25,14 @@ def contrasts(trials: Floats, like: Floats | None = None) -> Floats:
     ``like`` is another stretch of the same trials, which then says which of them differ.
     """
     first, counts = distinct(trials if like is None else like)
-    trials, before = trials[first], np.arange(1, len(first))[:, None, None]
     level = np.linalg.norm(counts) / counts.sum()
-    means = np.cumsum(trials[:-1], axis=0) / before
-    return (trials[1:] - means) * (level * np.sqrt(before / (before + 1)))
+    noise, total = trials[first[1:]], trials[first[0]].copy()
+    for n_before, trial in enumerate(noise, start=1):
+        mean = total / n_before
+        total += trial
+        trial -= mean
+        trial *= level * (n_before / (n_before + 1)) ** 0.5
+    return noise
 
 
 def weights_of(trials: Floats) -> Floats:

@@ -124,9 +124,11 @@ def test_white_noise_is_raised_by_a_true_excess_alone(spike):
 @pytest.mark.parametrize("n_trials", [4, 30])
 def test_the_plain_test_keeps_its_level_and_ignores_the_sensors_units(n_trials):
     draws = [noise(np.random.default_rng(seed), n_trials) for seed in range(100)]
-    assert sum(sensors.peak(x.mean(axis=0), x, None, 1).stands_out for x in draws) <= 4
+    assert sum(sensors.peak(x.mean(axis=0), contrasts(x), None, 1).stands_out for x in draws) <= 4
     loud = draws[0] + 60 / n_trials**0.5 * G[:, [0]] * (np.arange(T) == 5)
-    plain, scaled = (sensors.peak(x.mean(axis=0), x, None, 1) for x in (loud, loud * G[:, [1]]))
+    plain, scaled = (
+        sensors.peak(x.mean(axis=0), contrasts(x), None, 1) for x in (loud, loud * G[:, [1]])
+    )
     assert plain.stands_out and plain.ratios.argmax() == 5
     assert_allclose(plain.ratios, scaled.ratios)
 
