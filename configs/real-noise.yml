@@ -11,21 +11,21 @@ dataset:
       montage: eeglab/test_chans.locs
       n_sources: [0, 1, 2, 3]
       amplitude_nam: 40
-      draw: 0-5
+      draw: 0-29
   - Injected: {<<: *eeglab, n_sources: 2, amplitude_nam: 100}
   - Injected: &s003
       title: PhysioNet S003
       recording: physionet/S003R01.edf
       n_sources: [0, 1, 2, 3]
       amplitude_nam: 40
-      draw: 0-5
+      draw: 0-29
   - Injected: {<<: *s003, n_sources: 2, amplitude_nam: 100}
   - Injected: &s004  # kept out of all tuning
       title: PhysioNet S004
       recording: physionet/S004R01.edf
       n_sources: [0, 1, 2, 3]
       amplitude_nam: 40
-      draw: 0-5
+      draw: 0-29
   - Injected: {<<: *s004, n_sources: 2, amplitude_nam: 100}
   - Injected: &meg  # 24 s give 52 trials, which all draws share
       title: Sample MEG
@@ -35,7 +35,7 @@ dataset:
       n_trials: 20
       n_sources: [0, 1, 2, 3]
       amplitude_nam: 40
-      draw: 0-5
+      draw: 0-29
   - Injected: {<<: *meg, n_sources: 2, amplitude_nam: 100}
 solver:  # MNE-SURE is left out: it takes minutes a draw
   - Auto
@@ -46,39 +46,39 @@ solver:  # MNE-SURE is left out: it takes minutes a draw
   - Spatial-CV[whiten=measured]
   - eBIC[whiten=measured]
   - Fixed-ratio[whiten=measured]
-  - Lambda-MAP[update=published]
+  - Lambda-MAP[update=published,whiten=measured,beta=0.3]
   - Oracle[whiten=measured]
   - RAP-MUSIC[whiten=measured,count=evidence]
-  - TRAP-MUSIC[count=evidence]
+  - TRAP-MUSIC[whiten=measured,count=bic]
   - Alternating-Projection[whiten=measured,count=evidence]
   - Champagne[whiten=measured,count=bic]
   - sLORETA[whiten=measured,count=bic]
-  - LCMV[whiten=measured,count=evidence]
+  - LCMV[whiten=measured,count=bic]
   - Selector  # whatever else is in irmxne/selectors/
   # The other cells of the crossed table, on the first draws.
-  - Auto[whiten=given,n_draws=2]
-  - Null-quantile[whiten=given,n_draws=2]
-  - Null-quantile[refit=False,n_draws=2]
-  - Evidence[n_draws=2]
-  - SURE[noise=average,n_draws=2]
-  - Spatial-CV[n_draws=2]
-  - eBIC[n_draws=2]
-  - Fixed-ratio[n_draws=2]
-  - Lambda-MAP[update=published,whiten=measured,n_draws=1]
-  - Oracle[n_draws=2]
-  - RAP-MUSIC[whiten=[given,measured],count=bic,n_draws=2]
-  - RAP-MUSIC[count=evidence,n_draws=2]
-  - TRAP-MUSIC[whiten=[given,measured],count=bic,n_draws=2]
-  - TRAP-MUSIC[whiten=measured,count=evidence,n_draws=2]
-  - Alternating-Projection[whiten=[given,measured],count=bic,n_draws=2]
-  - Alternating-Projection[count=evidence,n_draws=2]
-  - Champagne[count=bic,n_draws=2]
-  - Champagne[whiten=[given,measured],count=evidence,n_draws=2]
-  - sLORETA[count=bic,n_draws=2]
-  - sLORETA[whiten=[given,measured],count=evidence,n_draws=2]
-  - LCMV[whiten=[given,measured],count=bic,n_draws=2]
-  - LCMV[count=evidence,n_draws=2]
-  - SESAME[whiten=measured,n_draws=1]  # needs irmxne[sesame]
+  - Auto[whiten=given,n_draws=5]
+  - Null-quantile[whiten=given,n_draws=5]
+  - Null-quantile[refit=False,n_draws=5]
+  - Evidence[n_draws=5]
+  - SURE[noise=average,n_draws=5]
+  - Spatial-CV[n_draws=5]
+  - eBIC[n_draws=5]
+  - Fixed-ratio[n_draws=5]
+  - Lambda-MAP[update=published,n_draws=5]
+  - Oracle[n_draws=5]
+  - RAP-MUSIC[whiten=[given,measured],count=bic,n_draws=5]
+  - RAP-MUSIC[count=evidence,n_draws=5]
+  - TRAP-MUSIC[count=bic,n_draws=5]
+  - TRAP-MUSIC[whiten=[given,measured],count=evidence,n_draws=5]
+  - Alternating-Projection[whiten=[given,measured],count=bic,n_draws=5]
+  - Alternating-Projection[count=evidence,n_draws=5]
+  - Champagne[count=bic,n_draws=5]
+  - Champagne[whiten=[given,measured],count=evidence,n_draws=5]
+  - sLORETA[count=bic,n_draws=5]
+  - sLORETA[whiten=[given,measured],count=evidence,n_draws=5]
+  - LCMV[count=bic,n_draws=5]
+  - LCMV[whiten=[given,measured],count=evidence,n_draws=5]
+  - SESAME[whiten=measured,n_draws=3]  # needs irmxne[sesame]
 seed: 3000
 max-runs: 1000
 no-timeout: true

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from irmxne.dipoles.search import found_by
-from irmxne.problem import Estimate, Problem, Selection
+from irmxne.problem import Estimate, Problem, Selection, WhiteProblem
 
 MAX_SOURCES = 8
 Count = str | int
@@ -25,12 +25,11 @@ def counted(
 ) -> Iterator[Selection]:
     """Yield the best so far of the fits with 0, 1, 2, ... dipoles.
 
-    ``weight`` multiplies BIC's penalty. Background activity is dipolar too, and a scan of the whole
-    grid finds it, so scanning methods do best above 1. Their weights were chosen in their favour,
-    on development draws.
+    ``weight`` multiplies BIC's penalty under the given whitening, which leaves background activity
+    that a scan of the whole grid finds. Under measured whitening the plain criterion does best.
     """
     if count == "bic":
-        return _by_bic(problem, fits, weight)
+        return _by_bic(problem, fits, 1.0 if isinstance(problem, WhiteProblem) else weight)
     if count == "evidence":
         count = min(len(found_by(problem.whitened())), MAX_SOURCES)
     if not isinstance(count, int | np.integer) or not 0 <= count <= MAX_SOURCES:

@@ -31,13 +31,13 @@ BEST: dict[str, dict[str, Any]] = {
     "spatial-cv": {"whiten": "measured"},
     "ebic": {"whiten": "measured"},
     "fixed-ratio": {"whiten": "measured"},
-    "lambda-map": {"update": "published"},
+    "lambda-map": {"update": "published", "whiten": "measured", "beta": 0.3},
     "alternating-projection": {"whiten": "measured", "count": "evidence"},
     "champagne": {"whiten": "measured", "count": "bic"},
-    "lcmv": {"whiten": "measured", "count": "evidence"},
+    "lcmv": {"whiten": "measured", "count": "bic"},
     "rap-music": {"whiten": "measured", "count": "evidence"},
     "sloreta": {"whiten": "measured", "count": "bic"},
-    "trap-music": {"whiten": "given", "count": "evidence"},
+    "trap-music": {"whiten": "measured", "count": "bic"},
     "sesame": {"whiten": "measured"},
 }
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from irmxne.path import SCALED_LAMBDA_MAX, RegularizationPath, check_positive
-from irmxne.problem import Problem, Selection
+from irmxne.problem import Problem, Selection, WhiteProblem
 
 _MAX_UPDATES = 10
 _SETTLED = 1e-4
@@ -51,6 +51,8 @@ def select(
     (n_sensors, n_times), n_locations = problem.M.shape, problem.n_locations
     if update == "published":
         lambda_max, n_solves = problem.lambda_max, 1
+        if isinstance(problem, WhiteProblem):  # beta has units: the paper's G has |G|^2 = N
+            lambda_max *= n_sensors**0.5 / np.linalg.norm(problem.G)
         power = 1.0 if problem.n_orient == 1 else 0.5
         count, rate = n_sensors * n_times / power, n_locations * beta
     else:
