@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmxne import kernel
+from irmxne.kernel.relocation import neighbours
 from irmxne.kernel.solver import MAX_ITER, TOL, Convex
 from irmxne.kernel.threads import run_all, serial_blas
 from irmxne.problem import Estimate, Floats, Indices, Problem, WhiteProblem, explained_variance
+from irmxne.remembered import remembered
 
 # The values of lambda / lambda_max that a rule tries by default.
 DEFAULT_RATIOS = np.geomspace(1, 0.1, 15)
@@ -106,12 +108,12 @@ class RegularizationPath:
         X: Floats | None = None,
         relocate: bool = False,
     ) -> Estimate:
-        problem = self._problem
+        problem, around = self._problem, self._neighbours if relocate else None
         with serial_blas():
             unit = SCALED_LAMBDA_MAX / problem.lambda_max
             if isinstance(problem, WhiteProblem):
                 unit = _WHITE_UNIT * ratio * problem.lambda_max
-            solution = self._solver.reweight(convex, n_mxne_iter, unit, X, relocate)
+            solution = self._solver.reweight(convex, n_mxne_iter, unit, X, around)
             fitted = problem.G[:, problem.columns(solution.support)] @ solution.X
         converged = solution.gap <= tol
         if not converged:
@@ -124,6 +126,10 @@ class RegularizationPath:
             )
         explained = explained_variance(self._M, fitted)
         return Estimate(solution.support, solution.X, explained, converged, solution.gap, True)
+
+    def _neighbours(self, location: int) -> Indices:
+        gain = self._problem._gain
+        return remembered(gain, location, partial(neighbours, gain, location))
 
 
 Path = RegularizationPath  # its released name

@@ -10,6 +10,14 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+FileName = str | os.PathLike[str]
+
+
+def absolute(file: FileName) -> Path:
+    """Return the path as the user means it."""
+    # Unlike Path's, this expanduser leaves alone a file that is named "~draft-ave.fif".
+    return Path(os.path.expanduser(file)).absolute()  # noqa: PTH111
+
 
 def cache_dir() -> Path:
     """Return the user's cache folder, which ``IRMXNE_CACHE_DIR`` overrides."""

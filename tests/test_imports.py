@@ -22,8 +22,8 @@ LAYERS = [
     "dipoles path grid",
     "problem",
     "noise peaks",
-    "frozen limits storage cache",
-    "kernel remembered",
+    "frozen remembered limits storage cache",
+    "kernel",
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.split()}
 # Problem.from_mne is the one call that points up.

@@ -1,6 +1,5 @@
 """Run configurations: the YAML files of ``benchopt run --config`` and ``irmxne bench``."""
 
-import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,8 +11,8 @@ import yaml
 
 from irmxne.benchmark.accepts import Kind, each, flag, whole
 from irmxne.benchmark.parameters import as_list
+from irmxne.storage import FileName
 
-FileName = str | os.PathLike[str]
 MAX_REPETITIONS = 1_000
 DEFAULTS: dict[str, Any] = {
     **{"objective": [], "dataset": [], "solver": [], "force-solver": []},

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from irmxne import selectors
+from irmxne.storage import absolute
 
 
 def resolved(rule: object) -> str:
     """Return the name or the absolute path of a selector, once it is known to load."""
     text = str(rule)
     if text.endswith(".py"):
-        text = str(Path(text).expanduser().resolve())
+        text = str(absolute(text).resolve())
     function_of(text)
     return text
 

@@ -1,6 +1,5 @@
 """The base of the datasets that are read from files."""
 
-import os
 import re
 from abc import abstractmethod
 from contextlib import suppress
@@ -18,6 +17,7 @@ from irmxne.meeg.frames import Frames
 from irmxne.problem import Floats, Problem
 from irmxne.recordings.reading import Inputs, make_problem, read_inputs
 from irmxne.simulation import Truth
+from irmxne.storage import absolute
 
 ANALYSIS: dict[str, list[Any]] = {
     "condition": [None],
@@ -37,8 +37,8 @@ _SECONDS = number(-1e6, 1e6, also=[None], unit="seconds")
 
 
 def as_path(text: object) -> Path:
-    """Return an absolute path; a name that only happens to start with ~ is left alone."""
-    return Path(os.path.expanduser(str(text))).absolute()  # noqa: PTH111
+    """Return an absolute path; benchopt may have read a name as a number."""
+    return absolute(str(text))
 
 
 def normalize_parameters(given: Parameters) -> Parameters:

@@ -23,6 +23,7 @@ from irmxne.benchmark.prepared import KEPT_DRAWS
 from irmxne.benchmark.run import run
 from irmxne.benchmark.workspace import benchmark_home
 from irmxne.report.results import MAX_DRAWS_LISTED, without_paths
+from irmxne.storage import absolute
 
 logger = logging.getLogger(__name__)
 
@@ -125,7 +126,7 @@ def _solver_entry(method: str) -> str | dict[str, Any]:
         return {"Selector": {"rule": method}}
     if not method.endswith(".py"):
         return method
-    file = Path(method).expanduser().resolve()
+    file = absolute(method).resolve()
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {file}.")
     definitions = ast.parse(file.read_bytes(), file).body

@@ -18,10 +18,9 @@ from irmxne.heads.template import with_template
 from irmxne.meeg.frames import Frames
 from irmxne.problem import Problem
 from irmxne.recordings.files import read_forward
-from irmxne.recordings.opening import absolute
 from irmxne.recordings.reading import read_inputs
 from irmxne.simulation import RealNoise, Scenario, Simulation, head, simulate
-from irmxne.storage import atomic_path
+from irmxne.storage import absolute, atomic_path
 
 # Where a benchmark has this folder, simulations are kept in it up to this size.
 KEPT_DRAWS, MOST_BYTES_KEPT = Path("__cache__", "draws"), 2e9

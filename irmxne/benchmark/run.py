@@ -16,7 +16,8 @@ from benchopt.plotting import plot_benchmark
 from benchopt.utils.parametrized_name_mixin import product_param
 
 from irmxne.benchmark.compat.terminal import progress_bar
-from irmxne.benchmark.config import DEFAULTS, FileName, checked, read_config
+from irmxne.benchmark.config import DEFAULTS, checked, read_config
+from irmxne.storage import FileName
 
 
 class Outputs(NamedTuple):

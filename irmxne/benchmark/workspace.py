@@ -11,7 +11,7 @@ from filelock import FileLock
 
 from irmxne.benchmark import fingerprint
 from irmxne.benchmark.fingerprint import PACKAGE
-from irmxne.storage import cache_dir
+from irmxne.storage import absolute, cache_dir
 
 # pyproject.toml copies these, and leaderboard/, from the top of the repository into the wheel.
 BENCHMARK_PARTS = (
@@ -30,7 +30,7 @@ def benchmark_home() -> Path:
 def config_file(name: str) -> Path:
     """Return a configuration's file, given its path or the name of one that is shipped."""
     known = {file.stem: file for file in (benchmark_home() / "configs").glob("*.yml")}
-    file = known.get(name, Path(os.path.expanduser(name)))  # noqa: PTH111
+    file = known.get(name, absolute(name))
     if not file.is_file():
         raise FileNotFoundError(
             f"--config {name!r} is neither a file nor one of {', '.join(sorted(known))}."

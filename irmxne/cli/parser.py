@@ -2,12 +2,12 @@
 
 import argparse
 import math
-import os
 import re
 from pathlib import Path
 from typing import Any, NoReturn
 
 from irmxne import __version__
+from irmxne.storage import absolute
 
 DEFAULT_SELECTOR = "auto"
 # The settings that turn a recording into a problem, named as in Problem.from_mne.
@@ -192,7 +192,7 @@ def _path(text: str) -> Path:
     if not text:
         raise argparse.ArgumentTypeError("the path is empty")
     # Shells leave the ~ of --evoked=~/file as it is.
-    return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111
+    return absolute(text)
 
 
 def _number(text: str) -> float:

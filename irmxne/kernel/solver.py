@@ -8,7 +8,7 @@ import numpy as np
 
 from irmxne.kernel.gain import Gain
 from irmxne.kernel.jit import Floats, Indices
-from irmxne.kernel.relocation import moved
+from irmxne.kernel.relocation import Neighbours, moved
 from irmxne.kernel.screening import Screen, distinct
 from irmxne.kernel.working_set import Iterate, WorkingSet
 
@@ -101,12 +101,17 @@ class Solver:
         return self._solve_convex(lam, 0.85 * tol)
 
     def reweight(
-        self, convex: Convex, n_mxne_iter: int, unit: float, X: Floats | None, relocate: bool
+        self,
+        convex: Convex,
+        n_mxne_iter: int,
+        unit: float,
+        X: Floats | None,
+        around: Neighbours | None,
     ) -> Solution:
         """Go on with ``lam_s = lam / (2 sqrt(|X_s| / unit))``; :meth:`convex` may run meanwhile.
 
         ``X`` gives the first weights in place of the convex solution's rows, on the same support.
-        With ``relocate``, sources may move before the last solve: see :mod:`.relocation`. That
+        With ``around``, sources may move before the last solve: see :mod:`.relocation`. That
         needs all the sensors.
         """
         lam, tol, working, point, gap = convex
@@ -122,8 +127,9 @@ class Solver:
             # Most sources whose penalty passes lam will leave: start without them.
             stays = weights < lam
             working = working.subset(active)
-            if relocate and not n_left:
-                working = self._working_set(self._moved(working.locations, amplitudes / weights))
+            if around and not n_left:
+                locations = self._moved(around, working.locations, amplitudes / weights)
+                working = self._working_set(locations)
             point = working.minimise(weights, stays * amplitudes / weights, tol, self._max_iter)
             gap, sizes = max(gap, point.gap()), point.eta * point.norms
         active = _sorted_active(working, point)

@@ -31,10 +31,10 @@ from irmxne.meeg.frames import Frames
 from irmxne.meeg.orientations import resolve_loose
 from irmxne.problem import Baseline, Floats, Problem, Selection
 from irmxne.recordings.notes import input_notes
-from irmxne.recordings.opening import absolute
 from irmxne.recordings.reading import make_problem
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.views import source_space_views
+from irmxne.storage import absolute
 
 logger = logging.getLogger(__name__)
 

@@ -29,6 +29,7 @@ from irmxne.problem import Floats, Indices, Problem
 from irmxne.recordings.reading import read_problem
 from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.views import Views, shaded
+from irmxne.storage import absolute
 
 
 def read_sources(folder: str | os.PathLike[str]) -> Sources:
@@ -44,7 +45,7 @@ def read_sources(folder: str | os.PathLike[str]) -> Sources:
         A folder of version 0.1.0 holds no filters, so there ``apply`` reads the input files
         that ``fit.json`` names.
     """
-    path = Path(os.path.expanduser(folder)).absolute()  # noqa: PTH111
+    path = absolute(folder)
     if missing := [name for name in (RECORD, TABLE, ESTIMATE) if not (path / name).is_file()]:
         raise FileNotFoundError(
             f"'{path}' has no {', '.join(missing)}: give a folder that `irmxne fit` or "

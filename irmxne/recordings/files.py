@@ -15,7 +15,8 @@ from irmxne.recordings._fif import COVARIANCE, EPOCHS, EVOKED, FORWARD, ICA, RAW
 from irmxne.recordings.conditions import Condition
 from irmxne.recordings.events import mark_breaks
 from irmxne.recordings.formats import header_of, read_foreign
-from irmxne.recordings.opening import FileName, absolute, existing, fif_file, reading
+from irmxne.recordings.opening import existing, fif_file, reading
+from irmxne.storage import FileName, absolute
 
 logger = logging.getLogger(__name__)
 

@@ -1,6 +1,5 @@
 """What every reader does around MNE's: find the file, and name it in errors."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,14 +8,7 @@ from pathlib import Path
 import mne
 
 from irmxne.recordings._fif import identify
-
-FileName = str | os.PathLike[str]
-
-
-def absolute(file: FileName) -> Path:
-    """Return the path as the user means it."""
-    # Unlike Path's, this expanduser leaves alone a file that is named "~draft-ave.fif".
-    return Path(os.path.expanduser(file)).absolute()  # noqa: PTH111
+from irmxne.storage import FileName, absolute
 
 
 def existing(file: FileName, expected: str) -> Path:

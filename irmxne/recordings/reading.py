@@ -18,7 +18,8 @@ from irmxne.recordings.conditions import Condition, choose, choose_epochs
 from irmxne.recordings.events import across_breaks, chosen_onsets, make_epochs
 from irmxne.recordings.files import locate, open_recording, read_cov, read_forward, read_ica
 from irmxne.recordings.montage import Montage, with_montage
-from irmxne.recordings.opening import FileName, reading
+from irmxne.recordings.opening import reading
+from irmxne.storage import FileName
 
 logger = logging.getLogger(__name__)
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
+from irmxne.storage import absolute
+
 __all__ = ["write_report"]
 
 
@@ -39,4 +41,4 @@ def write_report(
 
     files = [results] if isinstance(results, str | PathLike) else list(results)
     names = [methods] if isinstance(methods, str) else list(methods or ())
-    return write(Results.read(files, names), Path(folder).expanduser(), reference)
+    return write(Results.read(files, names), absolute(folder), reference)

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from irmxne.heads import fsaverage
 from irmxne.report.fit.anatomy import anatomy_inches, draw_anatomy, source_colour
-from irmxne.report.fit.page import counted, method_blocks, source_tables
+from irmxne.report.fit.page import method_blocks, source_tables
 from irmxne.report.fit.views import shaded
 from irmxne.report.page import Picture, render
 from irmxne.report.table import Column, Table
-from irmxne.report.text import matplotlib_safe
+from irmxne.report.text import counted, matplotlib_safe
 
 _ACROSS, _ROW_INCHES = 3, 2.6
 # Of conditions: unlike those of sources.

@@ -18,6 +18,7 @@ from irmxne.report.variants import Variant, at_best
 from irmxne.scores import catalogue
 from irmxne.scores.catalogue import BY_LABEL, CRITERION, F1, REGRET, SCORES, TIME, WARNED, Score
 from irmxne.scores.format import upgraded
+from irmxne.storage import absolute
 
 ORACLE = "Oracle"
 # A page holds every choice of every menu, so the menus of single draws are cut short.
@@ -81,7 +82,7 @@ class Results:
         """Read benchopt's Parquet files."""
         if not files:
             raise ValueError("No results file was given: pass a .parquet file from outputs/.")
-        frames = [_read(Path(file).expanduser()).assign(file=i) for i, file in enumerate(files)]
+        frames = [_read(absolute(file)).assign(file=i) for i, file in enumerate(files)]
         return cls(pd.concat(frames, ignore_index=True), methods)
 
     def named(self, name: str) -> list[str]:

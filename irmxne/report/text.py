@@ -23,8 +23,8 @@ def listed(names: Sequence[str], conjunction: str = "and") -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """Write "1 source" or "2 sources"."""
-    return f"{number} {noun}{'s' * (number != 1)}"
+    """Write "no source", "1 source" or "2 sources"."""
+    return f"{number or 'no'} {noun}{'s' * (number > 1)}"
 
 
 def without_folders(text: object) -> str:

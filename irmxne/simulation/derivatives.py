@@ -19,7 +19,7 @@ from irmxne.simulation.model import random_move
 from irmxne.simulation.recording import check_draw, preprocessing, record
 from irmxne.simulation.scenarios import SCENARIOS, check_range
 from irmxne.simulation.values import Simulation, Truth
-from irmxne.storage import atomic_path
+from irmxne.storage import absolute, atomic_path
 
 FORMAT_VERSION = 1
 CONDITIONS = ("audio/300Hz", "audio/600Hz", "audio/1200Hz")
@@ -53,7 +53,7 @@ def write_cohort(
     """
     check_range("n_subjects", n_subjects, 1, 10_000)
     check_draw(seed, n_locations)
-    root = Path(root).expanduser()
+    root = absolute(root)
     _check_ours(root)
     root.mkdir(parents=True, exist_ok=True)
     recipe = {"format_version": FORMAT_VERSION, "seed": int(seed), "n_locations": int(n_locations)}
@@ -80,7 +80,7 @@ def read_truth(evoked_file: str | Path) -> Truth:
     -------
     Truth
     """
-    evoked_file = Path(evoked_file).expanduser()
+    evoked_file = absolute(evoked_file)
     path = evoked_file.with_name(evoked_file.name.rpartition("_")[0] + "_truth.npz")
     if not path.is_file():
         raise FileNotFoundError(f"No truth at {path}: only subjects of write_cohort have one.")

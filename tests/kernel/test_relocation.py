@@ -59,7 +59,7 @@ def test_no_single_move_fits_better_afterwards(seed, n_orient):
         covariance = np.eye(len(G)) + (G * eta.repeat(n_orient)) @ G.T
         return np.vdot(problem.M, np.linalg.solve(covariance, problem.M))
 
-    found = moved(gain, problem.M.T.copy(), np.arange(3), eta)
+    found = moved(gain, problem.M.T.copy(), lambda _: np.arange(25), np.arange(3), eta)
     others = [
         np.where(found == old, new, found) for old in found for new in {*range(25)} - {*found}
     ]

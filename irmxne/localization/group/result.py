@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 
 from irmxne.localization.folder import write_table
 from irmxne.problem import Floats
-from irmxne.recordings.opening import absolute
 from irmxne.report import group as report
 from irmxne.report.fit.methods import describe
-from irmxne.storage import save_folder
+from irmxne.storage import absolute, save_folder
 
 FORMAT_VERSION = 1
 TABLE, SOURCES, COURSES = "table.csv", "sources.csv", "time-courses.csv"

@@ -22,9 +22,8 @@ from irmxne.localization.group.result import FORMAT_VERSION, Group
 from irmxne.localization.group.subject import ANATOMY_MM, Subject, fit_subject
 from irmxne.meeg.channels import listed
 from irmxne.problem import Baseline, Floats
-from irmxne.recordings.opening import absolute
 from irmxne.selectors import auto
-from irmxne.storage import atomic_path
+from irmxne.storage import absolute, atomic_path
 
 _COLUMNS = ["subject", "condition", "source", "region", "hemisphere", *MNI, "amplitude_nam"]
 _COLUMNS += ["peak_time_s", "found", "n_trials", "other_regions"]

@@ -15,6 +15,7 @@ from irmxne.report.fit.findings import Findings
 from irmxne.report.fit.methods import describe
 from irmxne.report.page import Picture, render
 from irmxne.report.table import Column, Table
+from irmxne.report.text import counted
 
 # The file of each figure that a fit can have.
 FIGURES = {
@@ -85,11 +86,6 @@ def source_tables(table: pd.DataFrame, caption: str) -> list[Table]:
 def method_blocks(description: str) -> list[str]:
     """Return the methods paragraph and each of its references."""
     return description.replace("\n\nReferences", "").splitlines()
-
-
-def counted(n: int, noun: str) -> str:
-    """Return "no source", "1 source" or "2 sources"."""
-    return f"{n or 'no'} {noun}{'s' * (n > 1)}"
 
 
 def _answer(findings: Findings) -> list[str]:
