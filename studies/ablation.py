@@ -22,7 +22,7 @@ from studies.few_trials import N_LOCATIONS, noises
 PARTS: dict[str, dict[str, Any]] = {
     "Moving dipoles": {"n_sweeps": 0},
     "Looking ahead": {"lookahead": 1},
-    "Model error": {"model_error": 0.0},
+    "Model error": {"model_error": 0.0, "split_error": 0.0},
     "Posterior mean": {"temper": 100.0},
 }
 SCENARIOS = "correlated", "close", "patches", "unequal"

@@ -43,6 +43,18 @@ class DipoleFit:
             energies - self.settings.model_error * echoes.sum(axis=1)
         )
 
+    def gain(self, before: Sequence[Dipole], after: Sequence[Dipole]) -> float:
+        """Return the evidence for a model over a smaller one, whose dipoles had their own places.
+
+        A strong source with a wrong field fits a little better as two dipoles around it. Each of
+        these has much evidence given the other, so only this comparison shows how little is won.
+        """
+        Y = self.problem.M @ self.weights(after)
+        small, large = (each @ (each.T @ Y) for each in (span(before, len(Y)), span(after, len(Y))))
+        course = np.linalg.svd(large - small, full_matrices=False)[2][0]
+        echo = self.settings.split_error * np.sum((small @ course) ** 2)
+        return float(self.problem.noise.evidence(np.sum(large**2) - np.sum(small**2) - echo))
+
     def weights(self, dipoles: Sequence[Dipole]) -> Floats:
         """Return what whitens the components once more, where the residual is not white."""
         return self.problem.noise.beyond(self.problem.M, span(dipoles, len(self.problem.M)))

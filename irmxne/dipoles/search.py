@@ -33,8 +33,9 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
     score, best_score, n_best = 0.0, 0.0, 0
     while len(dipoles) < min(limit, n_best + settings.lookahead):
         with serial_blas():
-            each = fit.weigh(dipoles := fit.grown(dipoles))
-            score += each.min() - (cost if dipoles[1:] else first_cost)
+            before, dipoles = dipoles, fit.grown(dipoles)
+            each = fit.weigh(dipoles)
+            score += min(*each, fit.gain(before, dipoles)) - (cost if before else first_cost)
             if score > best_score and each.max() > first_cost:
                 best_score, n_best = score, len(dipoles)
                 best = locate(fit, dipoles, each, cost)

@@ -60,6 +60,28 @@ def test_planted_sources_are_found_with_their_amplitudes(n_times, synchronous, n
     assert np.all(selection.evidence >= 1)
 
 
+@pytest.mark.parametrize(("error", "support"), [(0.13, [0]), (0.3, [1, 2])])
+def test_a_strong_source_is_not_split_for_a_small_error_in_its_field(error, support):
+    rng = np.random.default_rng(0)
+    G = np.linalg.qr(rng.standard_normal((40, 15)))[0]
+    field, aside, wrong = G[:, :3].T.copy()
+    # The two dipoles around the source fit it exactly, and the nearest one nearly.
+    G[:, :3] = np.c_[field + error * wrong, field + 0.5 * aside, field - 0.5 * aside]
+    trials = 100 * np.outer(field, np.hanning(20)) + rng.standard_normal((30, 40, 20))
+    problem = irmxne.Problem(G, trials.mean(axis=0), 1, trials=trials)
+    assert irmxne.select(problem, "auto").estimate.support.tolist() == support
+
+
+@pytest.mark.parametrize("method", ["auto", "evidence[whiten=measured]", "null-quantile"])
+def test_the_misfit_of_a_stimulation_brings_no_further_source(sample_dir, method):
+    stem = sample_dir.parent / "localize-mi" / "stimulation"
+    evoked, cov = mne.read_evokeds(f"{stem}-ave.fif", 0), mne.read_cov(f"{stem}-cov.fif")
+    forward = mne.read_forward_solution(f"{stem}-fwd.fif")
+    problem = irmxne.Problem.from_mne(evoked, forward, cov, loose=1.0, baseline=(None, -0.001))
+    (found,) = forward["source_rr"][irmxne.select(problem, method).estimate.support]
+    assert np.linalg.norm(1e3 * found - [34.775, -3.36, 39.735]) < 10
+
+
 def test_a_rotating_source_is_one_source():
     problem = planted(np.zeros((0, 20)))
     X = np.random.default_rng(1).standard_normal((3, 20))
