@@ -35,8 +35,10 @@ def search(problem: WhiteProblem, settings: Settings) -> Iterator[list[Source]]:
         with serial_blas():
             before, dipoles = dipoles, fit.grown(dipoles)
             each = fit.weigh(dipoles)
-            score += min(*each, fit.gain(before, dipoles)) - (cost if before else first_cost)
-            if score > best_score and each.max() > first_cost:
+            least = min(*each, fit.gain(before, dipoles))
+            score += least - (cost if before else first_cost)
+            # Smaller models took the missing sources for noise: a clear one owes them nothing.
+            if least > first_cost or (score > best_score and each.max() > first_cost):
                 best_score, n_best = score, len(dipoles)
                 best = locate(fit, dipoles, each, cost)
         yield best

@@ -48,7 +48,8 @@ def select(
         left = (1 - white._oriented(estimate.support).explained_variance) * np.sum(white.M**2)
         # Of a misfit beyond the noise, the best of S fields takes about 2 log(S) rows' worth.
         chance = 2 * np.log(white.n_locations) * max(left - white.M.size, 0) / len(white.M)
-        return float(left + (cost + chance) * sizes[-1]), lambda: white.restored(estimate, problem)
+        value = left + cost * sizes[-1] + chance * max(sizes[-1] - 1, 0)
+        return float(value), lambda: white.restored(estimate, problem)
 
     plain = min(np.sqrt(cost) / (white.lambda_max or 1e-300), 1)
     for selection in minimise(score, white_ratios(white) if refit else [plain]):

@@ -82,6 +82,14 @@ def test_the_misfit_of_a_stimulation_brings_no_further_source(sample_dir, method
     assert np.linalg.norm(1e3 * found - [34.775, -3.36, 39.735]) < 10
 
 
+def test_the_manuals_first_example_has_sources(sample_dir):
+    folder = sample_dir.parent / "eeglab"
+    raw = mne.io.read_raw_eeglab(folder / "test_raw.set", preload=True).filter(0.5, 30)
+    epochs = mne.Epochs(raw, event_id="square", tmin=-0.2, tmax=0.6)
+    sources = irmxne.localize(epochs, tmin=0.25, tmax=0.5, montage=folder / "test_chans.locs")
+    assert len(sources) > 1
+
+
 def test_a_rotating_source_is_one_source():
     problem = planted(np.zeros((0, 20)))
     X = np.random.default_rng(1).standard_normal((3, 20))
