@@ -95,11 +95,10 @@ def join(
     key = "scenario" if board == "leaderboard" else "title"
     names = published.get(f"p_dataset_{key}", pd.Series("", published.index))
     try:
-        wanted = [name for typed in scenarios for name in one_of(*names.unique())(typed)] or [
-            *names
-        ]
+        chosen = [name for typed in scenarios for name in one_of(*names.unique())(typed)]
     except ValueError as error:
         raise ValueError(f"--scenario {error}") from None
+    wanted = set(chosen or names)
     published = published[names.isin(wanted) & (published["p_dataset_draw"] < (n_draws or np.inf))]
     entries = []
     for entry in config["dataset"]:

@@ -100,10 +100,11 @@ def _crossed(name: str, caption: str, runs: pd.DataFrame, methods: list[str]) ->
     given, measured = (runs[runs["whiten"] == choice] for choice in ("given", "measured"))
     pairs = measured.merge(given[["case", "method", F1.column]], on=["case", "method"])
     pairs[REGRET.column] = pairs[f"{F1.column}_x"] - pairs[f"{F1.column}_y"]
+    draws = (counts(part, rows)[0].cells for part in (given, measured))
     columns = [
         Column("Method", list(labels["plain"])),
         Column("count", list(labels["counter"])),
-        counts(runs.drop_duplicates(["case", "method"]), rows)[0],
+        Column("Draws, given / measured", list(map("{} / {}".format, *draws))),
         means("F1, whiten=given", F1, given, rows),
         means("F1, whiten=measured", F1, measured, rows),
         means("Gain from measured", REGRET, pairs, rows),

@@ -36,7 +36,7 @@ def test_the_published_rows_are_small_and_complete():
     assert set(rows.scenario) == set(scenarios) and set(rows.base_seed) == {config["seed"]}, STALE
     assert set(rows.simulator_version) == {simulation.VERSION}, STALE
     main_track = rows[rows.scenario == "close"]
-    assert set(main_track.solver_name.value_counts()) == {1, 3}
+    assert set(main_track.solver_name.value_counts()) == {3, 5, 30}
     assert len(main_track.solver_name.unique()) == len(rows.solver_name.unique()) > 40
 
 

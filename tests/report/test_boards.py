@@ -132,14 +132,15 @@ def test_a_method_is_ranked_once_at_its_best_and_oracles_not_at_all(crossed):
 
 
 def test_the_crossed_table_has_every_combination(crossed):
+    crossed += draws("Mine[whiten=measured]", "deep", [0.49, 0.51, 0.8])
     table = leaderboard.board(arranged(crossed), "Localiser, whitening and count on simulated data")
     texts = [[value for value, _ in column.pairs()] for column in table.columns]
     assert list(zip(*texts, strict=True)) == [
-        ("LCMV", "evidence", "2", "", "0.80", ""),
-        ("LCMV", "bic", "2", "0.20", "0.50", "0.30"),
-        ("LCMV", "oracle", "2", "0.30", "0.90", "0.60"),
-        ("Mine", "", "2", "0.40", "", ""),
-        ("Oracle", "", "2", "0.60", "0.70", "0.10"),
+        ("LCMV", "evidence", "0 / 2", "", "0.80", ""),
+        ("LCMV", "bic", "2 / 2", "0.20", "0.50", "0.30"),
+        ("LCMV", "oracle", "2 / 2", "0.30", "0.90", "0.60"),
+        ("Mine", "", "2 / 3", "0.40", "0.60", "0.10"),
+        ("Oracle", "", "2 / 2", "0.60", "0.70", "0.10"),
     ]
 
 
