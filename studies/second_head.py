@@ -20,6 +20,7 @@ from benchopt.results import read_results
 from mne.io.constants import FIFF
 from scipy.io import loadmat
 
+from irmxne.advice.comparison import at_their_best
 from irmxne.heads.fsaverage import spread
 from irmxne.report.intervals import mean
 from irmxne.scores.catalogue import F1
@@ -28,11 +29,6 @@ FILE, SUBJECT = "hbf_samplehead_3shell_wh.mat", "second-head"
 SCENARIOS = [
     *("auditory-55", "five-sources", "correlated", "close", "deep", "unequal", "patches"),
     *("misplaced", "eeg", "artefacts", "rotating"),
-]
-SOLVERS = [
-    *("Auto", "Evidence", "eBIC", "SURE[noise=single-trial]", "Fixed-ratio"),
-    *("Lambda-MAP[update=published]", "sLORETA[count=bic]", "RAP-MUSIC[count=bic]"),
-    *("Alternating-Projection[count=bic]", "Champagne[count=bic]"),
 ]
 
 
@@ -126,7 +122,7 @@ def main() -> None:
     config = {
         "objective": [{"M/EEG source imaging": {"score_sure": "never", "steps": "final"}}],
         "dataset": [{"Simulated": {**draws, "forward": file}} for file in (None, str(forward))],
-        "solver": SOLVERS,
+        "solver": at_their_best(),
         "seed": args.seed,
     }
     (config_file := args.output / "heads.yml").write_text(yaml.safe_dump(config))
