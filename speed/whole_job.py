@@ -128,7 +128,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help=recordings.FOLDER_HELP)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--mne", action="store_true", help="time MNE's SURE too: minutes")
-    parser.add_argument("--method", default="evidence[whiten=measured]", help="from epochs")
+    parser.add_argument("--method", default="null-quantile", help="from epochs")
     parser.add_argument("--join-flags", default="", help="such as --join-flags='--draws 2'")
     parser.add_argument("--n-locations", type=int, default=8194)
     parser.add_argument("--repeats", type=int, default=5)
