@@ -168,5 +168,6 @@ def _rounded(cell: str | Interval, spec: str) -> tuple[str, str, str]:
 
 
 def _number(value: float, spec: str) -> str:
-    text = "" if np.isnan(value) else format(value, f"z{spec}")
+    # Means of counts often lie halfway. Round them outwards: their last bit varies by processor.
+    text = "" if np.isnan(value) else format(value * (1 + 1e-11), f"z{spec}")
     return f"{value:.0f}" if "e+" in text else text

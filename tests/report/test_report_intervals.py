@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from irmxne.report import intervals
+from irmxne.report.table import Column
 from irmxne.scores.catalogue import TIME
 
 
@@ -50,3 +51,11 @@ def test_times_are_averaged_geometrically():
 def test_shares_have_wilsons_interval(count, total):
     expected = stats.binomtest(count, total).proportion_ci(method="wilson")
     assert bounds(intervals.share(count, total)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("tie", "text"), [(0.075, "0.08"), (0.975, "0.98"), (0.125, "0.13"), (-0.005, "-0.01")]
+)
+def test_a_mean_halfway_is_written_the_same_whatever_its_last_bits(tie, text):
+    assert Column.of("F1", [tie - 1e-15, tie, tie + 1e-15]).texts() == [text] * 3
+    assert Column.of("F1", [tie * (1 - 1e-6)]).texts() != [text]
