@@ -47,7 +47,8 @@ _TEMPLATE_NOTE = (
 )
 ESTIMATED_NOTE = (
     "With no Talairach transform, the head was laid on the template by its fiducials and its "
-    "cortical surfaces, if any. Regions are therefore approximate: give subjects_dir for better."
+    "cortical surfaces, if any. Regions are therefore approximate, and can be in the wrong lobe "
+    "with no surfaces and unmeasured fiducials: give subjects_dir for better."
 )
 _SENSORS = {"mag": "MEG", "grad": "MEG", "eeg": "EEG"}
 # A signed time course that holds less of its source's power than this gets a note.
